@@ -1,0 +1,12 @@
+//! The mixed_choice compiler. Text goes in and values come out: nothing here does I/O.
+//!
+//! ```text
+//! .scr ─ parse ─ resolve ─ global graph ─ check ─ project ─ machine per role ─ erlang
+//!                                                              └─ explore, draw
+//! ```
+
+pub mod diagnostic;
+pub mod global;
+pub mod machine;
+pub mod names;
+pub mod source;

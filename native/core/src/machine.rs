@@ -1,0 +1,121 @@
+//! The result of projection: one event-driven state machine per role.
+
+use crate::global::{NodeId, Payload, Protocol, RoleId};
+use crate::names::Label;
+use crate::source::Span;
+pub use mixed_choice_commit::MixedId;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
+use std::sync::Arc;
+
+pub type StateId = NodeIndex;
+
+/// The name of the state in which a role has finished.
+pub const DONE: &str = "done";
+
+/// A protocol with its machines.
+#[derive(Clone, Debug)]
+pub struct System {
+    pub protocol: Protocol,
+    /// Indexed by [`MixedId`], in the order of the text.
+    pub mixed: Vec<MixedChoice>,
+    /// Indexed by [`RoleId`].
+    pub machines: Vec<Machine>,
+}
+
+/// What checking infers about one mixed choice.
+#[derive(Clone, Debug)]
+pub struct MixedChoice {
+    pub node: NodeId,
+    pub observer: RoleId,
+    /// The roles that count as failed on its right side.
+    pub failed: Vec<RoleId>,
+    pub span: Span,
+}
+
+/// A role's machine. It is deterministic and minimal.
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub role: RoleId,
+    /// States and each state's transitions are added in the order of the text.
+    pub graph: DiGraph<State, Transition>,
+    pub start: StateId,
+    /// The mixed choices that the role enters before its first state.
+    pub enters: Vec<MixedId>,
+}
+
+#[derive(Clone, Debug)]
+pub struct State {
+    /// Unique in its machine, and an Erlang atom that needs no quotes: `await_…`, `send_…` or [`DONE`].
+    pub name: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    /// The paper's `τ/!`.
+    Send,
+    /// The paper's `?`.
+    Receive,
+    /// The paper's `τ/!*`: the observer takes the right side.
+    Turn(MixedId),
+    /// The paper's `?*`: another role follows it there.
+    Switch(MixedId),
+}
+
+/// A move. It turns or switches if its kind says so, then sends or takes its message, then applies
+/// `commits`, then `enters`.
+#[derive(Clone, Debug)]
+pub struct Transition {
+    pub kind: Kind,
+    pub peer: RoleId,
+    pub label: Label,
+    pub payload: Arc<[Payload]>,
+    /// The mixed choices that were open before and no longer are, other than the one in `kind`.
+    pub commits: Vec<MixedId>,
+    /// The mixed choices entered on the way to the target, outermost first.
+    pub enters: Vec<MixedId>,
+    /// The first statement that this transition stands for.
+    pub span: Span,
+}
+
+/// The paper's `?/!*`: an observer sees a message that would commit it left, and turns right instead.
+#[derive(Clone, Copy, Debug)]
+pub struct Overrule<'a> {
+    pub seen: &'a Transition,
+    pub turn: &'a Transition,
+    pub target: StateId,
+}
+
+impl Kind {
+    pub fn sends(self) -> bool {
+        matches!(self, Kind::Send | Kind::Turn(_))
+    }
+}
+
+impl Machine {
+    /// A state's transitions with their targets, in the order in which they were added.
+    pub fn transitions(&self, state: StateId) -> Vec<(&Transition, StateId)> {
+        let mut all: Vec<_> =
+            self.graph.edges(state).map(|edge| (edge.weight(), edge.target())).collect();
+        all.reverse();
+        all
+    }
+
+    /// A state's `?/!*` transitions, which follow from its receives and its turns.
+    pub fn overrules(&self, state: StateId) -> Vec<Overrule<'_>> {
+        let all = self.transitions(state);
+        let mut found = Vec::new();
+        for &(seen, _) in all.iter().filter(|(seen, _)| seen.kind == Kind::Receive) {
+            for &(turn, target) in &all {
+                if matches!(turn.kind, Kind::Turn(mixed) if seen.commits.contains(&mixed)) {
+                    found.push(Overrule { seen, turn, target });
+                }
+            }
+        }
+        found
+    }
+
+    pub fn is_done(&self, state: StateId) -> bool {
+        self.graph[state].name == DONE
+    }
+}
