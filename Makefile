@@ -1,0 +1,95 @@
+# `make help` lists the targets. Each installs the tools that it needs (see scripts/setup).
+
+.PHONY: help demo test build package bench lint lint-rust lint-erlang stage runtime clean \
+	setup setup-test
+.NOTPARALLEL:
+.DEFAULT_GOAL := build
+
+export CARGO_TARGET_DIR := $(CURDIR)/target
+
+# What the included makefiles build on.
+COMMAND := $(CURDIR)/target/debug/mixed-choice
+STAGE := $(CURDIR)/_build/stage
+RUNTIME := $(CURDIR)/_build/default/lib/mixed_choice
+PLT ?= _build/otp.plt
+ERLC := erlc +debug_info -Werror
+XREF := scripts/xref -pa "$(RUNTIME)/ebin"
+DIALYZER = dialyzer --quiet --no_check_plt --plt $(PLT) "$(RUNTIME)/ebin"
+
+# Tools, as COMMAND or COMMAND=DEBIAN_PACKAGE.
+NEEDS := cc=gcc git erl=erlang-base rebar3
+TEST_NEEDS := dialyzer=erlang-dialyzer dot=graphviz
+
+help:
+	@echo "make demo      generate the Timeout protocol through the plugin, and play it"
+	@echo "make test      run every test"
+	@echo "make build     build the command, as target/release/mixed-choice"
+	@echo "make package   build tarballs that install without cargo, in _build/packages"
+	@echo "make bench     run the benchmarks, and write _build/bench/results.json"
+	@echo "make lint      rustfmt, clippy, compiler warnings, xref and Dialyzer"
+	@echo "make clean     remove what was built"
+
+setup:
+	@scripts/setup $(NEEDS)
+
+setup-test:
+	@scripts/setup $(NEEDS) $(TEST_NEEDS)
+
+demo: stage
+	cd examples/demo && rebar3 compile
+	@cd examples/demo && ERL_LIBS=_build/default/lib:_build/default/checkouts \
+		erl -noshell -eval 'demo:main(), halt().'
+
+build:
+	@scripts/setup cc=gcc
+	cargo build --locked --release --package mixed_choice_cli
+
+package:
+	@scripts/setup cc=gcc
+	scripts/stage _build/packages/stage release
+	scripts/package _build/packages/stage _build/packages
+
+# The command, and both applications with their NIFs in $(STAGE). The projects in this repository
+# name that folder as their `checkouts_dir`, so that none of them runs cargo.
+stage: setup
+	cargo build --quiet --locked --package mixed_choice_cli
+	scripts/stage "$(STAGE)" dev
+
+# The runtime, compiled, in $(RUNTIME).
+runtime: setup
+	rebar3 compile
+
+test:: setup-test $(PLT)
+	cargo test --locked --workspace
+	MIXED_CHOICE_PLT="$(abspath $(PLT))" rebar3 ct
+
+bench:: setup-test
+
+lint:: lint-rust lint-erlang
+
+lint-rust: setup
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+ifneq ($(wildcard fuzz/Cargo.toml),)
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
+	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
+endif
+
+LINT := _build/lint
+lint-erlang: setup-test runtime $(PLT)
+	rm -rf $(LINT) && mkdir -p $(LINT)/source $(LINT)/test
+	scripts/unpack-rebar3 $(LINT)/rebar3
+	$(ERLC) +warn_missing_spec_all -pa "$(RUNTIME)/ebin" -pa $(LINT)/rebar3 -o $(LINT)/source \
+		erlang_app/src/*.erl rebar_plugin/src/*.erl
+	$(ERLC) -pa $(LINT)/source -I erlang_app/src -o $(LINT)/test test/*.erl
+	scripts/xref -pa $(LINT)/rebar3 $(LINT)/source $(LINT)/test
+	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns $(LINT)/source
+
+$(PLT): | setup-test
+	mkdir -p $(@D)
+	dialyzer --quiet --build_plt --output_plt $@ --apps erts kernel stdlib
+
+clean::
+	rm -rf _build target priv/*.so examples/demo/_build
+
+-include amqp_consumer/amqp.mk examples/examples.mk bench/bench.mk
