@@ -6,6 +6,7 @@
 //! ```
 
 pub mod diagnostic;
+pub mod explore;
 pub mod global;
 pub mod machine;
 pub mod names;
