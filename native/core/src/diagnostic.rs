@@ -1,5 +1,12 @@
 //! The one structure that every error becomes.
 
+mod json;
+mod render;
+pub(crate) mod wording;
+
+pub use json::to_json;
+pub use render::render;
+
 use crate::source::Span;
 use serde::Serialize;
 
@@ -85,6 +92,12 @@ impl Diagnostic {
             fix: fix.into(),
             run: Vec::new(),
         }
+    }
+
+    /// More than `limit` of `what`, which is a plural such as "nested blocks".
+    pub fn limit(limit: usize, what: &str, span: Span, fix: &str) -> Self {
+        let message = format!("more than {} {what}", wording::number(limit));
+        Self::new(Code::Limit, message, span, "the limit is passed here", fix)
     }
 
     pub fn with(mut self, span: Span, text: impl Into<String>) -> Self {

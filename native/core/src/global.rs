@@ -19,7 +19,9 @@ pub struct NodeId(pub usize);
 pub struct Protocol {
     pub name: ProtocolName,
     pub roles: Vec<Role>,
-    /// In the order of the text, with calls expanded in place. All are reachable from `start`.
+    /// In the order of the text, with calls expanded in place. All are reachable from `start`, and
+    /// only a [`Node::Continue`] leads to an earlier one. Calls that have the same arguments and
+    /// the same thing after them share their nodes, so a loop may have more than one way in.
     pub nodes: Vec<Node>,
     pub start: NodeId,
     /// Whether `@'explicit-observer-left-commits'` stands before the protocol.

@@ -5,9 +5,15 @@
 //!                                                              └─ explore, draw
 //! ```
 
+pub mod compile;
 pub mod diagnostic;
 pub mod explore;
 pub mod global;
+pub mod limits;
 pub mod machine;
 pub mod names;
+mod parse;
+mod resolve;
 pub mod source;
+
+pub use compile::{Compilation, Compiled, compile, resolve};

@@ -74,3 +74,11 @@ name!(
     /// The name of a `rec` block, or of a protocol that calls itself.
     LoopName
 );
+name!(
+    /// A module's full name, such as `a.b.C`.
+    ModuleName
+);
+name!(
+    /// A name, perhaps with its module before it, whose kind is known only once it is looked up.
+    Word
+);

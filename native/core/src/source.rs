@@ -1,5 +1,9 @@
 //! Source files, and places in them.
 
+pub(crate) mod decode;
+
+use std::ops::Range;
+
 /// A file in [`Sources`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FileId(pub u32);
@@ -10,6 +14,20 @@ pub struct Span {
     pub file: FileId,
     pub start: u32,
     pub end: u32,
+}
+
+impl Span {
+    pub fn new(file: FileId, bytes: Range<usize>) -> Self {
+        Self { file, start: bytes.start as u32, end: bytes.end as u32 }
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    pub(crate) fn last_byte(self) -> Self {
+        Self { start: self.end - 1, ..self }
+    }
 }
 
 /// A place as people name it. Lines and columns count from 1, and columns count characters.
@@ -56,6 +74,18 @@ impl Loader for NoImports {
     }
 }
 
+impl Source {
+    /// The line that holds a byte, counted from 0.
+    pub(crate) fn line_index(&self, at: usize) -> usize {
+        self.line_starts.partition_point(|&start| start <= at) - 1
+    }
+
+    pub(crate) fn line_range(&self, index: usize) -> Range<usize> {
+        let start = |index: usize| self.line_starts.get(index).copied().unwrap_or(self.text.len());
+        start(index)..start(index + 1)
+    }
+}
+
 impl Sources {
     pub fn add(&mut self, path: String, text: String) -> FileId {
         let breaks = text.match_indices('\n').map(|(at, _)| at + 1);
@@ -73,13 +103,18 @@ impl Sources {
     }
 
     pub fn text(&self, span: Span) -> &str {
-        &self.file(span.file).text[span.start as usize..span.end as usize]
+        &self.file(span.file).text[span.range()]
+    }
+
+    /// The line on which a span starts. Unlike [`Self::locate`], it is quick however long the line.
+    pub fn line(&self, span: Span) -> usize {
+        self.file(span.file).line_index(span.start as usize) + 1
     }
 
     /// Where a span starts.
     pub fn locate(&self, span: Span) -> Location<'_> {
         let (file, at) = (self.file(span.file), span.start as usize);
-        let line = file.line_starts.partition_point(|&start| start <= at);
+        let line = self.line(span);
         let column = file.text[file.line_starts[line - 1]..at].chars().count() + 1;
         Location { path: &file.path, line, column }
     }
