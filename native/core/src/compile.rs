@@ -1,6 +1,8 @@
 //! The whole way from a file's bytes to checked machines.
 
+use crate::check::{self, Outcome};
 use crate::diagnostic::Diagnostic;
+use crate::explore;
 use crate::global::Protocol;
 use crate::limits;
 use crate::machine::System;
@@ -51,8 +53,12 @@ pub fn compile(path: &str, bytes: &[u8], loader: &dyn Loader) -> Compilation {
     Compilation { sources, protocols, diagnostics: arrange(diagnostics) }
 }
 
-fn check(_protocol: Protocol) -> (Option<System>, Vec<Diagnostic>) {
-    (None, Vec::new())
+fn check(protocol: Protocol) -> (Option<System>, Vec<Diagnostic>) {
+    let Outcome { system, mut diagnostics } = check::check(protocol);
+    if let Some(system) = &system {
+        explore::illustrate(system, &mut diagnostics);
+    }
+    (system, diagnostics)
 }
 
 /// The first half of [`compile`]: the graphs of the file's own protocols, unchecked.

@@ -5,6 +5,7 @@
 //!                                                              └─ explore, draw
 //! ```
 
+pub mod check;
 pub mod compile;
 pub mod diagnostic;
 pub mod explore;
@@ -13,6 +14,7 @@ pub mod limits;
 pub mod machine;
 pub mod names;
 mod parse;
+mod project;
 mod resolve;
 pub mod source;
 

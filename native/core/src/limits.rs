@@ -31,6 +31,12 @@ pub const PAYLOADS: usize = 100;
 /// branch, receiver and argument counts as one more.
 pub const EXPANSION: usize = 500_000;
 
+/// States of one role's machine, before those that behave alike are merged.
+pub const STATES: usize = 100_000;
+
+/// Steps to check and project one protocol. A step is about one visit to one statement.
+pub const CHECK_STEPS: usize = 20_000_000;
+
 /// Errors reported for one file.
 pub const ERRORS: usize = 100;
 

@@ -1,5 +1,7 @@
 //! The result of projection: one event-driven state machine per role.
 
+mod fingerprint;
+
 use crate::global::{NodeId, Payload, Protocol, RoleId};
 use crate::names::Label;
 use crate::source::Span;

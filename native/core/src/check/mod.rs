@@ -1,0 +1,64 @@
+//! Decides whether a protocol is safe, and projects it. `docs/checking.md` gives the rules.
+
+mod awareness;
+pub(crate) mod budget;
+pub(crate) mod commitment;
+mod failure;
+pub(crate) mod flow;
+pub(crate) mod shape;
+pub(crate) mod words;
+
+use crate::diagnostic::Diagnostic;
+use crate::global::Protocol;
+use crate::machine::{Machine, MixedChoice, System};
+use crate::project::{self, Analysis};
+use budget::Limited;
+use flow::Flow;
+
+/// What checking found. The protocol is valid if there are no diagnostics.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// Always there for a valid protocol. For an invalid one it is a best effort, good only for
+    /// showing what would go wrong.
+    pub system: Option<System>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// Checks a protocol and builds each role's machine.
+pub fn check(protocol: Protocol) -> Outcome {
+    let mut diagnostics = Vec::new();
+    let parts = analyse(&protocol, &mut diagnostics).unwrap_or_else(|limit| {
+        diagnostics.push(limit.explain(&protocol));
+        None
+    });
+    let system = parts.map(|(mixed, machines)| System { protocol, mixed, machines });
+    Outcome { system, diagnostics }
+}
+
+fn analyse(
+    protocol: &Protocol,
+    errors: &mut Vec<Diagnostic>,
+) -> Limited<Option<(Vec<MixedChoice>, Vec<Machine>)>> {
+    let flow = Flow::new(protocol)?;
+    if !shape::guarded(&flow, errors)? {
+        return Ok(None);
+    }
+    let mut shape = shape::check(&flow, errors)?;
+    failure::check(&flow, &mut shape, errors)?;
+    let commitment = commitment::check(&flow, &shape, errors)?;
+    if !shape.complete {
+        return Ok(None);
+    }
+
+    let analysis = Analysis { flow: &flow, shape: &shape, commitment: &commitment };
+    let mut machines = Vec::new();
+    for role in protocol.role_ids() {
+        let (machine, found) = project::project(analysis, role)?;
+        // What an earlier error does to a role's view is not worth a second one.
+        if shape.sound && !commitment.blamed.contains(role.0) {
+            errors.extend(found);
+        }
+        machines.push(machine);
+    }
+    Ok(Some((shape.mixed.into_iter().map(|race| race.choice).collect(), machines)))
+}
