@@ -1,0 +1,160 @@
+%% @doc Starts, watches and stops sessions. `docs/sessions.md' is the reference.
+-module(mixed_choice).
+
+-export([start/2, start/3, start_link/2, start_link/3, child_spec/4]).
+-export([start_role/3, start_role_link/3]).
+-export([await/2, stop/1, roles/1, info/1, trace/2, format_trace/1]).
+
+-export_type([protocol/0, role/0, message/0, session/0, roles/0, player/0, options/0]).
+-export_type([role_options/0, result/0, info/0, trace_event/0]).
+-export_type([action/0, stay/1, transition/1]).
+
+%% A protocol's or a role's name in snake_case, as in the names of the generated modules.
+-type protocol() :: atom().
+-type role() :: atom().
+%% `{Sender, Label, Payload...}'
+-type message() :: tuple().
+-type session() :: pid().
+
+-type player() :: {Callback :: module(), Args :: term()} | {module(), term(), role_options()}.
+%% A pid is a role from start_role/3.
+-type roles() :: #{role() => player() | pid()}.
+-type options() :: #{
+    notify => pid() | none,
+    trace => pid() | off,
+    seed => integer(),
+    timeout => timeout(),
+    shutdown => timeout()
+}.
+%% `node' is for roles that a session starts, and `join_timeout' for those started apart.
+-type role_options() :: #{
+    node => node(),
+    join_timeout => timeout(),
+    spawn_opt => [proc_lib:start_spawn_option()],
+    debug => [sys:debug_option()],
+    hibernate_after => timeout()
+}.
+-type result() ::
+    {ok, #{role() => Data :: term()}} | {error, {role_failed, role(), Reason :: term()} | stopped}.
+-type info() :: #{
+    protocol := protocol(),
+    role := role(),
+    state := atom(),
+    allowed := [{send | take, Peer :: role(), Label :: atom()}],
+    sent := non_neg_integer(),
+    received := non_neg_integer(),
+    purged := non_neg_integer(),
+    held := non_neg_integer()
+}.
+%% The names are those of the protocol's text.
+-type trace_event() :: {sent | taken | purged, From :: binary(), To :: binary(), message()}.
+
+-type action() :: gen_statem:action().
+%% The results of a callback that make no move.
+-type stay(Data) ::
+    {keep_state, Data}
+    | {keep_state, Data, [action()] | action()}
+    | keep_state_and_data
+    | {keep_state_and_data, [action()] | action()}
+    | stop
+    | {stop, Reason :: term()}
+    | {stop, Reason :: term(), Data}
+    | {stop_and_reply, Reason :: term(), [gen_statem:reply_action()] | gen_statem:reply_action()}
+    | {stop_and_reply, term(), [gen_statem:reply_action()] | gen_statem:reply_action(), Data}.
+%% Any result of a callback. Only send helpers build the first form.
+-type transition(Data) ::
+    {send, role(), message(), Data, [action()] | action()}
+    | {next_state, atom(), Data}
+    | {next_state, atom(), Data, [action()] | action()}
+    | stay(Data).
+
+%% @equiv start(Protocol, Roles, #{})
+-spec start(protocol(), roles()) -> {ok, session()} | {error, term()}.
+start(Protocol, Roles) ->
+    start(Protocol, Roles, #{}).
+
+%% @doc Starts a session, and returns once every role has joined it.
+-spec start(protocol(), roles(), options()) -> {ok, session()} | {error, term()}.
+start(Protocol, Roles, Options) ->
+    session(start, Protocol, Roles, Options).
+
+%% @equiv start_link(Protocol, Roles, #{})
+-spec start_link(protocol(), roles()) -> {ok, session()} | {error, term()}.
+start_link(Protocol, Roles) ->
+    start_link(Protocol, Roles, #{}).
+
+%% @doc As start/3, linked. The session exits with `normal', or with `{role_failed, Role, Reason}'.
+-spec start_link(protocol(), roles(), options()) -> {ok, session()} | {error, term()}.
+start_link(Protocol, Roles, Options) ->
+    session(start_link, Protocol, Roles, Options).
+
+-spec session(start | start_link, protocol(), roles(), options()) -> {ok, session()} | {error, term()}.
+session(How, Protocol, Roles, Options) when is_atom(Protocol) ->
+    case {mixed_choice_options:roles(Roles), mixed_choice_options:session(Options)} of
+        {{ok, Players}, {ok, All}} -> mixed_choice_session:start(How, Protocol, Players, All);
+        {{ok, _}, Error} -> Error;
+        {Error, _} -> Error
+    end.
+
+%% @doc A session as a supervisor's child. It is restarted if it fails, and not when it finishes.
+-spec child_spec(Id :: term(), protocol(), roles(), options()) -> supervisor:child_spec().
+child_spec(Id, Protocol, Roles, Options) ->
+    #{
+        id => Id,
+        start => {?MODULE, start_link, [Protocol, Roles, Options]},
+        restart => transient,
+        %% The session bounds its own shutdown, by its `shutdown' option.
+        shutdown => infinity,
+        modules => [mixed_choice_session]
+    }.
+
+%% @doc Starts one role, which waits until a session is started with its pid.
+-spec start_role(protocol(), role(), player()) -> {ok, pid()} | {error, term()}.
+start_role(Protocol, Role, Player) ->
+    lone_role(start, Protocol, Role, Player).
+
+%% @doc As start_role/3, linked.
+-spec start_role_link(protocol(), role(), player()) -> {ok, pid()} | {error, term()}.
+start_role_link(Protocol, Role, Player) ->
+    lone_role(start_link, Protocol, Role, Player).
+
+-spec lone_role(start | start_link, protocol(), role(), player()) -> {ok, pid()} | {error, term()}.
+lone_role(How, Protocol, Role, Player) when is_atom(Protocol), is_atom(Role) ->
+    case mixed_choice_options:lone_role(Player) of
+        {ok, Checked} -> mixed_choice_launch:lone_role(How, Protocol, Role, Checked);
+        {error, Reason} -> {error, {bad_role, Role, Reason}}
+    end.
+
+%% @doc Waits for a session to end. Only the process that it notifies can ask after it has ended.
+-spec await(session(), timeout()) -> result() | {error, timeout | noproc | term()}.
+await(Session, Timeout) ->
+    mixed_choice_session:await(Session, Timeout).
+
+%% @doc Stops a session's roles and then the session. It may have ended already.
+-spec stop(session()) -> ok.
+stop(Session) when is_pid(Session) ->
+    try
+        gen_server:stop(Session)
+    catch
+        exit:_ -> ok
+    end.
+
+%% @doc The roles' pids, for `gen_statem:call/2', `gen_statem:cast/2', `sys' and info/1.
+-spec roles(session()) -> #{role() => pid()}.
+roles(Session) ->
+    gen_server:call(Session, roles, infinity).
+
+%% @doc A role's state and counters.
+-spec info(pid()) -> info().
+info(Role) ->
+    gen_statem:call(Role, '$mixed_choice_info', 5000).
+
+%% @doc Sends `{mixed_choice_trace, Session, trace_event()}' to a process from now on, or no longer.
+-spec trace(session(), pid() | off) -> ok.
+trace(Session, Tracer) when is_pid(Tracer); Tracer =:= off ->
+    gen_server:call(Session, {trace, Tracer}, infinity).
+
+%% @doc Shows a trace as `rebar3 mixed_choice run' does, and as the `sequence' command reads it.
+-spec format_trace([trace_event()]) -> binary().
+format_trace(Events) ->
+    mixed_choice_trace:format(Events).
