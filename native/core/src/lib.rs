@@ -8,6 +8,8 @@
 pub mod check;
 pub mod compile;
 pub mod diagnostic;
+pub mod draw;
+pub mod erlang;
 pub mod explore;
 pub mod global;
 pub mod limits;

@@ -42,3 +42,12 @@ pub const ERRORS: usize = 100;
 
 /// Names of a likely length that are compared with a misspelt one.
 pub const SUGGESTIONS: usize = 200;
+
+/// Characters in the snake case of a protocol's or role's name, which has underscores added.
+pub const SNAKE_CASE_LENGTH: usize = 120;
+
+/// Characters in an Erlang atom.
+pub const ATOM_LENGTH: usize = 255;
+
+/// Types inside one another, in the quoted type of a `data <erlang>` declaration.
+pub const TYPE_NESTING: usize = 32;

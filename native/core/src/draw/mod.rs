@@ -1,0 +1,59 @@
+//! Protocols for people and other tools: local protocols, diagrams and JSON.
+
+mod dot;
+mod global;
+mod json;
+mod local;
+mod machine;
+mod mermaid;
+mod picture;
+mod sequence;
+mod steps;
+
+pub use local::local;
+pub use sequence::sequence;
+
+use crate::global::{Payload, RoleId};
+use crate::machine::System;
+use crate::names::Label;
+use picture::Picture;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Dot,
+    Mermaid,
+    Json,
+}
+
+/// One role's machine.
+pub fn machine(system: &System, role: RoleId, format: Format) -> String {
+    document(system, false, &[role], format)
+}
+
+/// The global protocol.
+pub fn global(system: &System, format: Format) -> String {
+    document(system, true, &[], format)
+}
+
+/// One document with the global protocol and every machine.
+pub fn all(system: &System, format: Format) -> String {
+    document(system, true, &system.protocol.role_ids().collect::<Vec<_>>(), format)
+}
+
+fn document(system: &System, with_global: bool, roles: &[RoleId], format: Format) -> String {
+    let pictures = || -> Vec<Picture> {
+        let machines = roles.iter().map(|&role| machine::picture(system, role));
+        with_global.then(|| global::picture(system)).into_iter().chain(machines).collect()
+    };
+    match format {
+        Format::Dot => dot::document(&system.protocol.name.text, &pictures()),
+        Format::Mermaid => mermaid::document(&pictures()),
+        Format::Json => json::document(system, with_global, roles),
+    }
+}
+
+/// `label(Type, …)`.
+pub(crate) fn signature(label: &Label, payload: &[Payload]) -> String {
+    let types: Vec<_> = payload.iter().map(|value| &*value.name.text).collect();
+    format!("{label}({})", types.join(", "))
+}
