@@ -1,0 +1,144 @@
+//! Properties of random protocols.
+//!
+//! `MIXED_CHOICE_CASES` sets how many protocols each property tries, and `MIXED_CHOICE_SEED` which.
+
+mod features;
+mod generate;
+mod global;
+mod local;
+mod shrink;
+mod traces;
+mod tree;
+
+use features::{FEATURES, features};
+use generate::Dice;
+use mixed_choice_core::compile::compile;
+use mixed_choice_core::diagnostic::Code;
+use mixed_choice_core::explore::{Bounds, explore};
+use mixed_choice_core::machine::System;
+use mixed_choice_core::source::NoImports;
+use proptest::test_runner::{Config, RngSeed, TestCaseError, TestRunner};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use traces::Comparison;
+use tree::Tree;
+
+const BOUNDS: Bounds = Bounds { queue: 3, rounds: 2, states: 1_500, memory: 64 << 20 };
+
+fn setting(name: &str, default: u32) -> u32 {
+    std::env::var(name).map_or(default, |text| text.parse().expect("a whole number"))
+}
+
+/// Tries a property on random protocols, and panics with the smallest that fails it.
+fn for_all(cases: u32, property: impl FnMut(&Tree) -> Result<(), String>) -> usize {
+    let cases = setting("MIXED_CHOICE_CASES", cases);
+    let mut runner = TestRunner::new(Config {
+        cases,
+        rng_seed: RngSeed::Fixed(setting("MIXED_CHOICE_SEED", 1).into()),
+        max_shrink_iters: 20_000,
+        failure_persistence: None,
+        ..Config::default()
+    });
+    let property = RefCell::new(property);
+    let test = |tree| property.borrow_mut()(&tree).map_err(TestCaseError::fail);
+    runner.run(&shrink::Protocols, test).unwrap_or_else(|error| panic!("{error}"));
+    cases as usize
+}
+
+fn for_all_accepted(cases: u32, mut property: impl FnMut(&Tree, &System) -> Result<(), String>) {
+    for_all(cases, |tree| check(tree).map_or(Ok(()), |system| property(tree, &system)));
+}
+
+fn check(tree: &Tree) -> Result<System, Vec<Code>> {
+    let mut compiled = compile("random.scr", tree.text("Random").as_bytes(), &NoImports);
+    if compiled.diagnostics.is_empty() {
+        Ok(compiled.protocols.remove(0).system.expect("a valid protocol has machines"))
+    } else {
+        Err(compiled.diagnostics.iter().map(|error| error.code).collect())
+    }
+}
+
+#[test]
+fn the_generator_reaches_both_verdicts_and_every_feature() {
+    let (mut accepted, mut with_feature, mut refused) = (0, [0; FEATURES.len()], BTreeMap::new());
+    let cases = for_all(2_000, |tree| {
+        match check(tree) {
+            Ok(_) => {
+                accepted += 1;
+                let counts = with_feature.iter_mut().zip(features(tree));
+                counts.for_each(|(count, has)| *count += usize::from(has));
+            }
+            Err(codes) => codes.into_iter().for_each(|code| *refused.entry(code).or_insert(0) += 1),
+        }
+        Ok(())
+    });
+    println!("{accepted} of {cases} accepted; errors: {refused:?}");
+    assert!((cases / 4..cases * 3 / 4).contains(&accepted));
+    for (feature, count) in FEATURES.iter().zip(with_feature) {
+        println!("{count} accepted with {feature}");
+        assert!(count * 50 >= accepted, "only {count} of {accepted} have {feature}");
+    }
+    use Code::*;
+    for code in [
+        Choice,
+        MixedShape,
+        AmbiguousLabel,
+        SingleDecision,
+        ClearTermination,
+        Balance,
+        Projection,
+        FailedRole,
+    ] {
+        assert!(refused.get(&code).is_some_and(|count| count * 200 >= cases), "too few {code:?}");
+    }
+}
+
+#[test]
+fn what_is_accepted_has_no_fault() {
+    let (mut explored, mut exhausted) = (0, 0);
+    for_all_accepted(2_000, |_, system| {
+        let report = explore(system, &BOUNDS);
+        explored += 1;
+        exhausted += usize::from(!report.reached.states);
+        if report.fault.is_some() { Err(format!("\n{report}")) } else { Ok(()) }
+    });
+    println!("{exhausted} of {explored} searches ended before the bound on states");
+    assert!(exhausted * 4 > explored * 3);
+}
+
+#[test]
+fn a_tight_bound_makes_no_fault() {
+    let mut reached = 0;
+    for_all_accepted(600, |_, system| {
+        for (queue, rounds, states) in [(1, 1, 500), (1, 3, 200), (3, 1, 200), (4, 3, 12)] {
+            let report = explore(system, &Bounds { queue, rounds, states, ..BOUNDS });
+            reached += usize::from(report.reached.any());
+            if report.fault.is_some() {
+                return Err(format!("\n{report}"));
+            }
+        }
+        Ok(())
+    });
+    assert!(reached >= 200, "a bound was reached only {reached} times");
+}
+
+#[test]
+fn traces_agree_with_the_global_semantics() {
+    for_all_accepted(800, |tree, system| {
+        let (comparison, mut dice) = (Comparison::new(tree, system), Dice(0));
+        comparison.all_short_traces(60)?;
+        (0..3).try_for_each(|_| comparison.one_long_trace(30, &mut dice))
+    });
+}
+
+#[test]
+fn tags_agree_with_full_paths() {
+    let mut seen = local::Verdicts::default();
+    for_all_accepted(800, |_, system| {
+        let mut dice = Dice(0);
+        (0..6).try_for_each(|_| traces::compare_tags(system, 80, &mut dice, &mut seen))
+    });
+    println!("{seen:?}");
+    let local::Verdicts { ready, early, stale, switch, stale_later } = seen;
+    assert!([ready, early, stale, switch, stale_later].iter().all(|&count| count >= 50));
+}
