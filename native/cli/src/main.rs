@@ -1,3 +1,71 @@
-//! The command.
+//! The `mixed-choice` command.
 
-fn main() {}
+mod arguments;
+
+use arguments::{Arguments, CheckFormat, Command, GraphFormat, RunFormat};
+use clap::Parser;
+use mixed_choice_driver::{self as driver, Diagram, Format, Report, Run, Status, Target};
+use std::env;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let Arguments { command } = Arguments::parse();
+    let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none_or(|v| v.is_empty());
+    let (report, _) = driver::run(colour, |report| execute(command, report));
+
+    let mut status = report.status;
+    // There is nowhere left to report a failure of standard error.
+    let _ = io::stderr().write_all(report.errors.as_bytes());
+    match io::stdout().write_all(report.output.as_bytes()) {
+        // A reader that closes the pipe, such as `head`, has had all that it wants.
+        Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {
+            let _ = writeln!(io::stderr(), "error: cannot write the output: {cause}");
+            status = status.max(Status::Failed);
+        }
+        _ => {}
+    }
+    ExitCode::from(status as u8)
+}
+
+fn execute(command: Command, report: &mut Report) {
+    match command {
+        Command::Check { files, format: CheckFormat::Text } => {
+            driver::check(&files.inputs(), report)
+        }
+        Command::Check { files, format: CheckFormat::Json } => {
+            driver::check_json(&files.inputs(), report)
+        }
+        Command::Gen { files, out, callbacks, no_callbacks, prune } => {
+            let callback_dir = callbacks.unwrap_or_else(|| out.clone());
+            let target = Target {
+                inputs: files.inputs(),
+                source_dirs: vec![callback_dir.clone()],
+                callback_dir: (!no_callbacks).then_some(callback_dir),
+                role_dir: out,
+                prune,
+            };
+            driver::generate(&[target], &[], report);
+        }
+        Command::Project { files, protocol, role } => {
+            driver::project(&files.inputs(), protocol.name.as_deref(), role.as_deref(), report)
+        }
+        Command::Graph { files, protocol, role, global, format } => {
+            let diagram = Diagram::new(role.as_deref(), global);
+            let format = match format {
+                GraphFormat::Dot => Format::Dot,
+                GraphFormat::Mermaid => Format::Mermaid,
+                GraphFormat::Json => Format::Json,
+            };
+            driver::graph(&files.inputs(), protocol.name.as_deref(), diagram, format, report);
+        }
+        Command::Explore { files, protocol, bounds, format } => {
+            let (name, mermaid) = (protocol.name.as_deref(), format == RunFormat::Mermaid);
+            driver::explore(&files.inputs(), name, &bounds.into(), mermaid, report);
+        }
+        Command::Sequence { file } => {
+            let file = file.as_deref().filter(|&file| file != "-");
+            driver::sequence(file.map_or(Run::StandardInput, Run::File), report);
+        }
+    }
+}

@@ -1,1 +1,21 @@
-//! Runs the core on files.
+//! Runs the core on files. The command and the rebar3 plugin are both shells over [`run`], so they
+//! read the same files, write the same modules and report the same errors.
+
+mod check;
+mod explore;
+mod files;
+mod generate;
+mod imports;
+mod modules;
+mod report;
+mod select;
+mod show;
+
+pub use check::{Input, check, check_json};
+pub use explore::explore;
+pub use files::protocol_files;
+pub use generate::{Target, clean, generate};
+pub use mixed_choice_core::draw::Format;
+pub use mixed_choice_core::explore::Bounds;
+pub use report::{Report, Status, run};
+pub use show::{Diagram, Player, Run, graph, players, project, sequence};

@@ -1,0 +1,203 @@
+//! Keeps role modules in step with their protocols, and writes each callback module once.
+
+use crate::check::{Input, compile_all};
+use crate::files;
+use crate::modules::{self, Existing};
+use crate::report::Report;
+use mixed_choice_core::compile::Compilation;
+use mixed_choice_core::erlang::{self, Module, RoleCode};
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Some protocols and the place for their modules: one OTP application, as a rule.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub inputs: Vec<Input>,
+    pub role_dir: PathBuf,
+    /// Where a new callback module goes, if any is wanted.
+    pub callback_dir: Option<PathBuf>,
+    /// The folders of its other modules.
+    pub source_dirs: Vec<PathBuf>,
+    /// Whether to remove the role modules that these protocols do not give.
+    pub prune: bool,
+}
+
+impl Target {
+    fn scan(&self) -> Vec<Existing> {
+        modules::scan(&[self.source_dirs.as_slice(), std::slice::from_ref(&self.role_dir)].concat())
+    }
+
+    fn holds(&self, module: &Existing) -> bool {
+        module.path.parent().is_some_and(|dir| files::same(dir, &self.role_dir))
+    }
+}
+
+/// Generates every target, or touches nothing if any has an error. A callback module that is in one
+/// of the folders `elsewhere` is not written again. Gives the role modules that changed or went.
+pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) -> Vec<String> {
+    let own: Vec<Vec<Existing>> = targets.iter().map(Target::scan).collect();
+    let others = modules::scan(elsewhere);
+    let users: Vec<&Existing> =
+        own.iter().flatten().chain(&others).filter(|module| !module.generated).collect();
+
+    let mut owners = Owners { users: &users, generated: HashMap::new() };
+    let codes: Vec<Vec<RoleCode>> = (targets.iter())
+        .map(|target| {
+            let compilations = compile_all(&target.inputs, report);
+            compilations.iter().flat_map(|file| owners.claim(file, report)).collect()
+        })
+        .collect();
+
+    let mut changed = Vec::new();
+    if report.is_ok() {
+        for ((target, own), codes) in targets.iter().zip(&own).zip(&codes) {
+            for code in codes {
+                changed.extend(update_role(&code.role_module, &target.role_dir, report));
+                offer_callback(code, target, own, &users, report);
+            }
+            if target.prune {
+                changed.extend(prune(target, own, codes, report));
+            }
+        }
+    }
+    changed
+}
+
+/// Removes every target's role modules, and gives their names.
+pub fn clean(targets: &[Target], report: &mut Report) -> Vec<String> {
+    let mut removed = Vec::new();
+    for target in targets {
+        for module in target.scan().iter().filter(|it| it.generated && target.holds(it)) {
+            removed.extend(remove(module, report));
+        }
+        // This fails, as it should, if anything of the user's is there.
+        let _ = fs::remove_dir(&target.role_dir);
+    }
+    removed
+}
+
+/// Who has each module name.
+struct Owners<'a> {
+    users: &'a [&'a Existing],
+    /// The protocol file behind each name given out so far.
+    generated: HashMap<String, String>,
+}
+
+impl Owners<'_> {
+    /// The code of a file's protocols. It reports their errors, and names that are taken.
+    fn claim(&mut self, file: &Compilation, report: &mut Report) -> Vec<RoleCode> {
+        let Compilation { sources, protocols, diagnostics } = file;
+        report.diagnose(sources, diagnostics);
+        let mut codes = Vec::new();
+        for system in protocols.iter().filter(|it| it.valid).filter_map(|it| it.system.as_ref()) {
+            match erlang::generate(system, sources) {
+                Ok(roles) => codes.extend(roles),
+                Err(errors) => report.diagnose(sources, &errors),
+            }
+        }
+        report.diagnose(sources, &erlang::clashes(&codes, &|name| self.owner(name, &codes)));
+        for module in codes.iter().flat_map(|code| [&code.role_module, &code.callback_module]) {
+            self.generated.insert(module.name.clone(), sources.files()[0].path.clone());
+        }
+        codes
+    }
+
+    fn owner(&self, name: &str, codes: &[RoleCode]) -> Option<String> {
+        if let Some(file) = self.generated.get(name) {
+            return Some(format!("a module generated from {file}"));
+        }
+        // The user's module with a callback module's name is that callback module.
+        let user = self.users.iter().find(|module| module.name == name)?;
+        (codes.iter().any(|code| code.role_module.name == name))
+            .then(|| format!("{}, which mixed_choice did not generate", user.path.display()))
+    }
+}
+
+fn file_of(module: &Module, dir: &Path) -> PathBuf {
+    dir.join(format!("{}.erl", module.name))
+}
+
+fn update_role(module: &Module, dir: &Path, report: &mut Report) -> Option<String> {
+    let path = file_of(module, dir);
+    match files::read_text(&path) {
+        Ok(old) if old == module.text => return None,
+        // The scan misses such a file where names differ by case alone.
+        Ok(old) if !erlang::is_generated(&old) => {
+            report.fail(format_args!("{} is in the way of a role module", path.display()));
+            return None;
+        }
+        _ => {}
+    }
+    report.attempt(files::replace(&path, &module.text))?;
+    report.say(format_args!("wrote {}", path.display()));
+    Some(module.name.clone())
+}
+
+/// Writes a role's callback module if the user has none, and otherwise says how theirs has drifted.
+fn offer_callback(
+    code: &RoleCode,
+    target: &Target,
+    own: &[Existing],
+    users: &[&Existing],
+    report: &mut Report,
+) {
+    let (behaviour, usual) = (&code.role_module.name, &code.callback_module.name);
+    let plays = |module: &Existing| module.behaviours.contains(behaviour);
+    let usually_named = users.iter().copied().find(|module| module.name == *usual);
+
+    // A module by another name and outside the target is likely a test's stand-in, and partial.
+    for module in usually_named.into_iter().chain(own.iter().filter(|it| it.name != *usual)) {
+        let path = module.path.display();
+        if plays(module) {
+            let drift = erlang::drift(code, &module.text);
+            if !drift.is_empty() {
+                report.warn(format_args!("{path} does not fit its protocol.\n{drift}"));
+            }
+        } else if module.name == *usual && !users.iter().any(|module| plays(module)) {
+            report.warn(format_args!(
+                "{path} has the name of a callback module, and is left as it is. If it is one, add \
+                 `-behaviour({behaviour}).` to it; if not, rename it, the protocol or the role"
+            ));
+        }
+    }
+
+    let has_one = usually_named.is_some() || users.iter().any(|module| plays(module));
+    if let (false, Some(dir)) = (has_one, &target.callback_dir) {
+        let path = file_of(&code.callback_module, dir);
+        if report.attempt(files::create(&path, &code.callback_module.text)) == Some(true) {
+            report.say(format_args!("wrote {}, which is now yours to edit", path.display()));
+        }
+    }
+}
+
+/// Removes role modules that no protocol gives any more, and those left in a former `role_dir`.
+fn prune(
+    target: &Target,
+    own: &[Existing],
+    codes: &[RoleCode],
+    report: &mut Report,
+) -> Vec<String> {
+    let mut removed = Vec::new();
+    for module in own.iter().filter(|module| module.generated) {
+        let wanted = codes.iter().any(|code| code.role_module.name == module.name);
+        if wanted == target.holds(module) {
+            continue;
+        }
+        removed.extend(remove(module, report));
+        for user in own.iter().filter(|user| !wanted && user.behaviours.contains(&module.name)) {
+            report.warn(format_args!(
+                "{} plays a role that no protocol has any more. It is yours to remove",
+                user.path.display()
+            ));
+        }
+    }
+    removed
+}
+
+fn remove(module: &Existing, report: &mut Report) -> Option<String> {
+    let path = &module.path;
+    report.attempt(fs::remove_file(path).map_err(|cause| files::cannot("remove", path, cause)))?;
+    report.say(format_args!("removed {}", path.display()));
+    Some(module.name.clone())
+}
