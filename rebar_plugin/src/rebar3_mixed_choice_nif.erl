@@ -1,0 +1,51 @@
+%% @private The compiler NIF. It runs on a dirty scheduler, and does its own file I/O.
+-module(rebar3_mixed_choice_nif).
+
+-export([load/0, execute/3]).
+-export_type([task/0, app/0, answer/0, player/0]).
+
+%% A file name, in the system's bytes.
+-type path() :: binary().
+-type name() :: binary() | nil.
+-type bounds() :: #{queue | rounds | states | memory => pos_integer() | nil}.
+
+-type app() :: #{
+    source_dirs := [path()], import_path := [path()], role_dir := path(), callback_dir := path() | nil
+}.
+-type task() ::
+    {check, #{format := text | json}}
+    | {gen, #{elsewhere := [path()]}}
+    | clean
+    | {project, #{protocol := name(), role := name()}}
+    | {graph, #{
+        protocol := name(), role := name(), global := boolean(), format := dot | mermaid | json
+    }}
+    | {explore, #{protocol := name(), bounds := bounds(), format := text | mermaid}}
+    | {players, #{protocol := name()}}
+    | {sequence, binary()}
+    | {sequence_file, path()}.
+-type player() :: #{protocol | role | role_module | callback_module => binary()}.
+-type answer() :: #{
+    ok := boolean(),
+    output := binary(),
+    errors := binary(),
+    changed := [binary()],
+    players := [player()]
+}.
+
+%% @doc Loads the library, unless this version of the module has it. `rebar3 shell' reloads
+%% modules, and the library cannot be upgraded, so the old version has to go first. An `on_load'
+%% function would run too early for that.
+-spec load() -> ok | {error, string()}.
+load() ->
+    _ = code:purge(?MODULE),
+    Priv = filename:join(filename:dirname(filename:dirname(code:which(?MODULE))), "priv"),
+    case erlang:load_nif(filename:join(Priv, ?MODULE), 0) of
+        ok -> ok;
+        {error, {reload, _}} -> ok;
+        {error, {_, Text}} -> {error, Text}
+    end.
+
+-spec execute(task(), [app()], Colour :: boolean()) -> answer().
+execute(_Task, _Apps, _Colour) ->
+    erlang:nif_error(not_loaded).

@@ -1,0 +1,19 @@
+%% @private `rebar3 mixed_choice check'.
+-module(rebar3_mixed_choice_prv_check).
+
+-export([init/1, do/1]).
+
+-spec init(rebar_state:t()) -> {ok, rebar_state:t()}.
+init(State) ->
+    Details = [
+        {example, "rebar3 mixed_choice check"},
+        {short_desc, "Check that the protocols are well formed and safe under every race."},
+        {desc, "Checks every protocol in src/**/*.scr, and writes no files.\n"},
+        {opts, [{format, undefined, "format", string, "text (the default) or json."}]}
+    ],
+    rebar3_mixed_choice_task:declare(check, ?MODULE, Details, State).
+
+-spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
+do(State) ->
+    Format = rebar3_mixed_choice_args:format([text, json], rebar3_mixed_choice_args:parse(State)),
+    rebar3_mixed_choice_task:perform({check, #{format => Format}}, State).

@@ -1,0 +1,37 @@
+%% @private `rebar3 mixed_choice explore'.
+-module(rebar3_mixed_choice_prv_explore).
+
+-export([init/1, do/1]).
+
+-spec init(rebar_state:t()) -> {ok, rebar_state:t()}.
+init(State) ->
+    Details = [
+        {example, "rebar3 mixed_choice explore --protocol Timeout --queue 8"},
+        {short_desc, "Try every ordering of events, and print the shortest run to a fault."},
+        {desc,
+            "Looks for a deadlock, a starved role, an unexpected or orphan message, and roles that\n"
+            "commit to different sides. It also runs on a protocol that `check` refuses, if that can\n"
+            "be projected. The report says which bounds it used, and whether it reached them.\n"},
+        {opts, [
+            rebar3_mixed_choice_args:protocol_option(),
+            {queue, undefined, "queue", string, "The most messages from one role waiting for another."},
+            {rounds, undefined, "rounds", string, "The most unsettled rounds of one mixed choice."},
+            {states, undefined, "states", string, "The most states to visit."},
+            {memory, undefined, "memory", string, "About the most memory to use, in MiB."},
+            {format, undefined, "format", string, "text (the default) or mermaid."}
+        ]}
+    ],
+    rebar3_mixed_choice_task:declare(explore, ?MODULE, Details, State).
+
+-spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
+do(State) ->
+    Args = rebar3_mixed_choice_args:parse(State),
+    Options = #{
+        protocol => rebar3_mixed_choice_args:name(protocol, Args),
+        bounds => maps:from_list([
+            {Bound, rebar3_mixed_choice_args:integer(Bound, 1, nil, Args)}
+         || Bound <- [queue, rounds, states, memory]
+        ]),
+        format => rebar3_mixed_choice_args:format([text, mermaid], Args)
+    },
+    rebar3_mixed_choice_task:perform({explore, Options}, State).
