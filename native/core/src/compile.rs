@@ -2,6 +2,7 @@
 
 use crate::check::{self, Outcome};
 use crate::diagnostic::Diagnostic;
+use crate::erlang;
 use crate::explore;
 use crate::global::Protocol;
 use crate::limits;
@@ -54,10 +55,12 @@ pub fn compile(path: &str, bytes: &[u8], loader: &dyn Loader) -> Compilation {
 }
 
 fn check(protocol: Protocol) -> (Option<System>, Vec<Diagnostic>) {
+    let unfit = erlang::validate(&protocol);
     let Outcome { system, mut diagnostics } = check::check(protocol);
     if let Some(system) = &system {
         explore::illustrate(system, &mut diagnostics);
     }
+    diagnostics.extend(unfit);
     (system, diagnostics)
 }
 

@@ -2,11 +2,16 @@
 
 use super::picture::{COMMIT_COLOUR, Picture, SWITCH_COLOUR, Shape, Stroke};
 
+/// How many pictures stand side by side.
+const COLUMNS: usize = 4;
+
 /// One graph, with a cluster for each picture.
 pub fn document(name: &str, pictures: &[Picture]) -> String {
     let mut out = format!("digraph \"{}\" {{\n", escape(name));
     out +=
         "    graph [fontname=Helvetica, fontsize=15, color=gray70, nodesep=0.35, ranksep=0.35];\n";
+    // Each cluster is laid out alone, or a tall box in one would stretch the rows of all.
+    out += &format!("    graph [pack=20, packmode=\"array_tu{COLUMNS}\", pad=0.2];\n");
     out += "    node [fontname=Helvetica, fontsize=12, shape=box, height=0.35];\n";
     out += "    edge [fontname=Helvetica, fontsize=11, arrowsize=0.8];\n";
     for (id, picture) in pictures.iter().enumerate() {

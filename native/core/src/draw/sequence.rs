@@ -41,9 +41,13 @@ pub fn sequence(run: &str) -> Result<String, String> {
             });
         }
     }
-    let Some(last) = ids.len().checked_sub(1) else {
-        return Err("the run has no message that was taken or purged".into());
-    };
+    if lines.is_empty() {
+        return Err("the run is empty".into());
+    } else if ids.is_empty() {
+        // A note must stand over someone.
+        out += "    participant r0 as run\n";
+    }
+    let last = ids.len().saturating_sub(1);
     for line in &lines {
         out += &match line {
             Line::Message { from, to, label, purged } => {

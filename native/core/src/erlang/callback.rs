@@ -1,6 +1,6 @@
 //! The callback module: a starting point that already plays its role, choosing at random.
 
-use super::layout::{attribute, fill, hang};
+use super::layout::{attribute, fill, hang, remark};
 use super::names::{self, atom};
 use super::plan::{Plan, distinct, shape};
 use super::{Module, render};
@@ -41,6 +41,8 @@ pub enum Event {
         peer: String,
         label: String,
         values: usize,
+        /// The state to which it leads.
+        next: String,
     },
 }
 
@@ -131,6 +133,7 @@ fn function(plan: &Plan, state: StateId) -> Function {
                 peer: plan.shared.roles[receive.peer.0].clone(),
                 label: receive.label.text.to_string(),
                 values: receive.payload.len(),
+                next: plan.machine.graph[next].name.clone(),
             },
             fill(0, &open, &plan.message(receive, ignored), "}, Data) ->"),
             format!("{{next_state, {}, Data}}", plan.state(next)),
@@ -138,7 +141,7 @@ fn function(plan: &Plan, state: StateId) -> Function {
     }
 
     // No line numbers: this file outlives them.
-    let lines = transitions.iter().map(|(edge, _)| format!("%% {}\n", plan.statement(edge)));
+    let lines = transitions.iter().map(|(edge, _)| remark(&plan.statement(edge)) + "\n");
     let result_type = format!("{}:{}", atom(&plan.role_module()), names::result_type(&name));
     Function { name, clauses, comment: distinct(lines).concat(), result_type }
 }

@@ -3,8 +3,10 @@
 use super::RoleCode;
 use super::callback::{Event, Function};
 use super::layout::attribute;
+use super::names::atom;
 use super::outline::{Head, Pattern, outline};
-use std::collections::{HashMap, HashSet};
+use super::plan::distinct;
+use std::collections::HashMap;
 use std::fmt;
 
 /// Its `Display` is a report whose code can be pasted as it stands.
@@ -18,6 +20,8 @@ pub struct Drift {
     pub functions: Vec<String>,
     /// The clauses that existing functions lack.
     pub clauses: Vec<Missing>,
+    /// The clauses that take a message to a state to which it no longer leads.
+    pub misdirected: Vec<Misdirected>,
     /// What the protocol no longer reaches.
     pub unused: Vec<Unused>,
 }
@@ -30,6 +34,14 @@ pub struct Missing {
     pub line: usize,
     /// Clauses that each end in `;`, to go above that line.
     pub text: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Misdirected {
+    pub line: usize,
+    pub written: String,
+    /// Where the messages that the clause can take now lead.
+    pub allowed: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,7 +77,7 @@ pub fn drift(code: &RoleCode, source: &str) -> Drift {
     }
     for (name, heads) in written {
         if was_a_state(name, &heads) {
-            let what = format!("{}/3", super::names::atom(name));
+            let what = format!("{}/3", atom(name));
             drift.unused.push(Unused { line: heads[0].line, what });
         }
     }
@@ -86,7 +98,7 @@ fn handles(head: &Head, event: &Event) -> bool {
         Event::Ready => kind.admits("internal") && content.admits("ready"),
         Event::GiveUp => kind.admits("state_timeout") && content.admits("give_up"),
         Event::Down { role } => kind.admits("internal") && content.admits_tuple("down", role, 1),
-        Event::Message { peer, label, values } => {
+        Event::Message { peer, label, values, .. } => {
             kind.admits("cast") && content.admits_tuple(peer, label, *values)
         }
     }
@@ -101,11 +113,29 @@ fn is_for_protocol(head: &Head) -> bool {
         || (head.kind.is("internal") && (head.content.is("ready") || down))
 }
 
+fn misdirected(function: &Function, head: &Head) -> Vec<Misdirected> {
+    let allowed = distinct(function.clauses.iter().filter_map(|clause| match &clause.event {
+        Event::Message { next, .. } if handles(head, &clause.event) => Some(next.clone()),
+        _ => None,
+    }));
+    let wrong = head
+        .next_states
+        .iter()
+        .filter(|(state, _)| !allowed.is_empty() && !allowed.contains(state));
+    let report = |(written, line): &(String, usize)| Misdirected {
+        line: *line,
+        written: atom(written),
+        allowed: allowed.clone(),
+    };
+    wrong.map(report).collect()
+}
+
 impl Drift {
     pub fn is_empty(&self) -> bool {
         self.exports.is_empty()
             && self.functions.is_empty()
             && self.clauses.is_empty()
+            && self.misdirected.is_empty()
             && self.unused.is_empty()
     }
 
@@ -120,10 +150,10 @@ impl Drift {
         if !text.is_empty() {
             self.clauses.push(Missing { function: function.export(), line: heads[0].line, text });
         }
-        let mut reported = HashSet::new();
+        self.misdirected.extend(heads.iter().flat_map(|head| misdirected(function, head)));
         for head in heads.iter().filter(|head| is_for_protocol(head)) {
             let used = function.clauses.iter().any(|clause| handles(head, &clause.event));
-            if !used && reported.insert((head.line, &head.text)) {
+            if !used {
                 self.unused.push(Unused { line: head.line, what: head.text.clone() });
             }
         }
@@ -144,6 +174,12 @@ impl fmt::Display for Drift {
         }
         for function in &self.functions {
             writeln!(f, "\n%% Add this state:\n{function}")?;
+        }
+        if !self.misdirected.is_empty() {
+            writeln!(f, "\n%% Change the next state:")?;
+        }
+        for Misdirected { line, written, allowed } in &self.misdirected {
+            writeln!(f, "%%   line {line}: from {written} to {}", allowed.join(" or "))?;
         }
         if !self.unused.is_empty() {
             writeln!(f, "\n%% No longer used:")?;

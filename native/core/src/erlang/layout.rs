@@ -54,6 +54,12 @@ pub fn union(name: &str, members: &[String]) -> String {
     }
 }
 
+/// A comment, broken after commas where it is long.
+pub fn remark(text: &str) -> String {
+    let pieces: Vec<_> = text.split(", ").collect();
+    fill(0, "%% ", &pieces, "").replace("\n   ", "\n%% ")
+}
+
 /// An attribute such as `-export` with its list.
 pub fn attribute(name: &str, items: &[String]) -> String {
     fill(0, &format!("-{name}(["), items, "]).")

@@ -11,10 +11,12 @@ mod plan;
 mod role;
 mod scan;
 mod types;
+mod validate;
 
 pub use clash::clashes;
 pub use drift::{Drift, drift};
 pub use names::{protocol_atom, role_atoms};
+pub use validate::validate;
 
 use crate::diagnostic::Diagnostic;
 use crate::machine::System;

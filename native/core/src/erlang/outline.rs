@@ -27,6 +27,8 @@ pub struct Head {
     pub text: String,
     pub kind: Pattern,
     pub content: Pattern,
+    /// Each `State` of a `{next_state, State, …}` in the clause's body, with its line.
+    pub next_states: Vec<(String, usize)>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -94,27 +96,30 @@ impl Outline {
     /// No pattern or guard can call the function, so `; name(…) ->` always starts a clause.
     fn function(&mut self, form: Lexemes) {
         let Some(name) = form.first().and_then(Lexeme::atom) else { return };
+        let mut clauses: Vec<Head> = Vec::new();
         for piece in form.split(|lexeme| lexeme.is(";")) {
-            let [first, open, rest @ ..] = piece else { continue };
-            let Some(end) = rest.iter().position(|it| it.is("->") || it.is("when")) else {
-                continue;
-            };
-            if first.atom() == Some(name)
-                && open.is("(")
-                && let [arguments @ .., close] = &rest[..end]
-                && close.is(")")
-                && let [kind, content, _] = split(arguments, ",")[..]
-            {
-                self.heads.push(Head {
-                    function: name.into(),
-                    line: first.line,
-                    text: spell(&piece[..end + 2]),
-                    kind: pattern(kind, true),
-                    content: pattern(content, true),
-                });
-            }
+            clauses.extend(head(name, piece));
+            let Some(clause) = clauses.last_mut() else { continue };
+            let moves = piece.windows(4).filter(|it| it[0].is("{") && it[1].text == "next_state");
+            let named = moves.filter_map(|it| Some((it[3].atom()?.into(), it[3].line)));
+            clause.next_states.extend(named);
         }
+        self.heads.extend(clauses);
     }
+}
+
+fn head(function: &str, piece: Lexemes) -> Option<Head> {
+    let end = piece.iter().position(|it| it.is("->") || it.is("when"))?;
+    let [name, open, arguments @ .., close] = &piece[..end] else { return None };
+    let [kind, content, _] = split(arguments, ",")[..] else { return None };
+    (name.atom() == Some(function) && open.is("(") && close.is(")")).then(|| Head {
+        function: function.into(),
+        line: name.line,
+        text: spell(&piece[..end]),
+        kind: pattern(kind, true),
+        content: pattern(content, true),
+        next_states: Vec::new(),
+    })
 }
 
 /// The pieces between separators that stand outside all brackets.

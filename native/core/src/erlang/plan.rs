@@ -2,13 +2,16 @@
 
 use super::names::{self, Scope, atom};
 use super::types::{self, Sample, Type};
-use crate::diagnostic::{Code, Diagnostic};
-use crate::global::{Node, Payload, RoleId};
-use crate::limits::SNAKE_CASE_LENGTH;
+use super::validate::declared_types;
+use crate::diagnostic::Diagnostic;
+use crate::global::{Payload, RoleId};
 use crate::machine::{Kind, Machine, StateId, System, Transition};
 use crate::source::{Sources, Span};
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
+
+/// The types without arguments that the role module's template defines.
+const OWN_TYPES: [&str; 3] = ["actions", "message", "state"];
 
 /// What all roles of a protocol have in common.
 pub struct Shared<'a> {
@@ -72,32 +75,7 @@ impl<'a> Shared<'a> {
     /// Fails with whatever the protocol holds that Erlang cannot.
     pub fn new(system: &'a System, sources: &'a Sources) -> Result<Self, Vec<Diagnostic>> {
         let protocol = &system.protocol;
-        let mut errors = BTreeMap::new();
-        let mut declared = HashMap::new();
-        let mut named = vec![(&protocol.name.text, protocol.name.span)];
-        named.extend(protocol.roles.iter().map(|role| (&role.text, role.span)));
-        for node in &protocol.nodes {
-            let Node::Message { message, .. } = node else { continue };
-            for declaration in message.payload.iter().flat_map(|value| &value.declaration) {
-                let span = declaration.span;
-                if declaration.schema.eq_ignore_ascii_case("erlang") {
-                    declared.entry(span).or_insert_with(|| {
-                        Type::parse(&declaration.text).unwrap_or_else(|cause| {
-                            errors.insert(span, not_a_type(&cause, span));
-                            Type::term()
-                        })
-                    });
-                }
-            }
-        }
-        for (name, span) in named {
-            if names::snake_case(name).len() > SNAKE_CASE_LENGTH {
-                errors.insert(span, too_long(span));
-            }
-        }
-        if !errors.is_empty() {
-            return Err(errors.into_values().collect());
-        }
+        let declared = declared_types(protocol)?;
         Ok(Self {
             system,
             sources,
@@ -107,26 +85,6 @@ impl<'a> Shared<'a> {
             declared,
         })
     }
-}
-
-fn not_a_type(cause: &str, span: Span) -> Diagnostic {
-    Diagnostic::new(
-        Code::Syntax,
-        format!("this cannot be used as an Erlang type: {cause}"),
-        span,
-        "declared as <erlang>",
-        "write a type as in a -spec, such as \"integer()\", \"{ok, binary()}\" or \"my_module:my_type()\"",
-    )
-}
-
-fn too_long(span: Span) -> Diagnostic {
-    Diagnostic::new(
-        Code::Limit,
-        "this name is too long to be part of an Erlang atom",
-        span,
-        format!("more than {SNAKE_CASE_LENGTH} characters in snake case"),
-        "shorten it",
-    )
 }
 
 impl<'a> Plan<'a> {
@@ -149,8 +107,7 @@ impl<'a> Plan<'a> {
         for payload in self.machine.graph.edge_weights().flat_map(|edge| edge.payload.iter()) {
             self.type_index.entry(type_key(payload)).or_insert_with(|| {
                 let mut name = names::snake_case(names::short_name(payload));
-                // The role module defines `state()` and `message()` itself.
-                if types::is_built_in(&name) || name == "state" || name == "message" {
+                if types::is_built_in(&name) || OWN_TYPES.contains(&&*name) {
                     name += "_payload";
                 }
                 let declaration = payload.declaration.as_ref();

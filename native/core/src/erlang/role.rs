@@ -1,8 +1,8 @@
 //! The role module: a role's machine as data, its send helpers, and the behaviour that types them.
 
-use super::layout::{attribute, fill, hang, stack, union};
+use super::layout::{attribute, fill, hang, remark, stack, union};
 use super::names::{self, atom, binary};
-use super::plan::{Helper, Plan, distinct, shape};
+use super::plan::{Helper, Plan, distinct};
 use super::{MARK, Module, render};
 use crate::machine::{Kind, MixedId, StateId, Transition};
 use serde::Serialize;
@@ -151,12 +151,8 @@ fn callback<'a>(
 
     let result = format!("{}(Data)", names::result_type(&plan.machine.graph[state].name));
     let own = "(internal | state_timeout | timeout, term(), Data) ->";
-    let heads = distinct(receives.iter().map(|(receive, _)| shape(receive)));
-    let heads = heads.into_iter().map(|wanted| {
-        let alike = receives.iter().filter(|(other, _)| shape(other) == wanted);
-        let types = distinct(alike.map(|(receive, _)| message_type(plan, receive)));
-        format!("(cast, {}, Data) ->", types.join(" | "))
-    });
+    let messages = distinct(receives.iter().map(|(receive, _)| message_type(plan, receive)));
+    let heads = messages.iter().map(|message| format!("(cast, {message}, Data) ->"));
     let clauses: Vec<_> =
         heads.chain([own.into()]).map(|head| hang(4, &head, &format!("{result};"))).collect();
     let clauses = clauses.join("\n    ");
@@ -210,14 +206,14 @@ fn helper_view<'a>(plan: &Plan<'a>, helper: &Helper<'a>) -> HelperView {
         spec: spec(&["Data"]),
         head: head(&["Data"]),
         body: body("[]"),
-        actions_spec: spec(&["Data", "[mixed_choice:action()]"]),
+        actions_spec: spec(&["Data", "actions()"]),
         actions_head: head(&["Data", "Actions"]),
         actions_body: body("Actions"),
     }
 }
 
 fn line(plan: &Plan, transition: &Transition) -> String {
-    format!("{}: {}", plan.place(transition.span), plan.statement(transition))
+    remark(&format!("{}: {}", plan.place(transition.span), plan.statement(transition)))
 }
 
 fn value_type<'a>(plan: &Plan<'a>, transition: &'a Transition, at: usize) -> String {

@@ -1,0 +1,110 @@
+use crate::*;
+use mixed_choice_core::draw::{Format, all, global, machine, sequence};
+use mixed_choice_core::global::RoleId;
+use serde_json::{Value, json};
+
+#[test]
+fn timeout_for_graphviz() {
+    insta::assert_snapshot!(all(&system(TIMEOUT), Format::Dot));
+}
+
+#[test]
+fn timeout_for_mermaid() {
+    insta::assert_snapshot!(all(&system(TIMEOUT), Format::Mermaid));
+}
+
+#[test]
+fn a_loop_and_a_failed_role() {
+    insta::assert_snapshot!(global(&system(HEARTBEAT), Format::Mermaid));
+}
+
+#[test]
+fn a_commit_is_marked_on_every_message_that_a_transition_stands_for() {
+    let text = "global protocol P(role A, role B, role C) { mixed {
+        choice at A { x() from A to B; ok() from B to C; } or { y() from A to B; ok() from B to C; }
+        ok() from B to A;
+    } or { no() from B to A, C; } }";
+    assert_eq!(global(&system(text), Format::Dot).matches("[C commits]").count(), 2);
+}
+
+#[test]
+fn states_are_named_as_in_the_generated_code() {
+    for text in corpus() {
+        let (systems, _) = systems("test.scr", &text);
+        let machines = systems.iter().flat_map(|it| it.machines.iter().map(move |one| (it, one)));
+        for ((system, one), code) in machines.zip(code(&text)) {
+            let document: Value =
+                serde_json::from_str(&machine(system, one.role, Format::Json)).unwrap();
+            let dot = machine(system, one.role, Format::Dot);
+            let states = document["machines"][0]["states"].as_array().unwrap();
+            assert_eq!(states.len(), one.graph.node_count());
+            for name in states.iter().map(|state| state["name"].as_str().unwrap()) {
+                assert!(code.role_module.text.contains(&format!("\n{name}() ->")));
+                assert!(dot.contains(&format!("[label=\"{name}\",")));
+            }
+        }
+    }
+}
+
+#[test]
+fn json_is_as_documented() {
+    let system = system(HEARTBEAT);
+    let read = |text: String| serde_json::from_str::<Value>(&text).unwrap();
+    let whole = read(all(&system, Format::Json));
+    assert_eq!(whole["mixed"], json!([{"id": 0, "observer": "FD", "failed": ["W"]}]));
+    assert_eq!(whole["roles"][2], json!({"name": "FD", "atom": "fd"}));
+    assert_eq!(
+        whole["machines"][2]["states"][0],
+        json!({
+            "name": "await_beat",
+            "transitions": [
+                {"kind": "receive", "mixed": null, "peer": "W", "label": "beat", "payload": [],
+                 "commits": [0], "enters": [], "next": "send_alive"},
+                {"kind": "turn", "mixed": 0, "peer": "W", "label": "timeout", "payload": [],
+                 "commits": [], "enters": [], "next": "send_crash"},
+            ],
+            "overrules": [{
+                "seen": {"peer": "W", "label": "beat"},
+                "turn": {"peer": "W", "label": "timeout"},
+                "next": "send_crash",
+            }],
+        })
+    );
+    assert_eq!(
+        whole["global"]["nodes"][0],
+        json!({"kind": "message", "from": "M", "to": "W", "label": "init", "next": [1],
+               "payload": [{"name": "Data", "schema": null, "type": null}]})
+    );
+    let one = read(machine(&system, RoleId(2), Format::Json));
+    assert_eq!((&one["machines"], one.get("global")), (&json!([whole["machines"][2]]), None));
+}
+
+#[test]
+fn a_run_as_a_sequence_diagram() {
+    let run =
+        "===> Compiling app\r\n# <b>; #1: late\r\n\r\nB -> end : TOa\nend -x B : _a1_\nB -> C : \n";
+    let expected = "sequenceDiagram
+    participant r0 as B
+    participant r1 as end
+    participant r2 as C
+    Note over r0,r2: #60;b#62;#59; #35;1#58; late
+    r0->>r1: TOa
+    r1--xr0: #95;a1#95; (purged)
+    r0->>r2: ()
+";
+    assert_eq!(sequence(run).unwrap(), expected);
+}
+
+#[test]
+fn what_is_not_a_run_is_refused() {
+    let error = sequence("A -> B : x\nA => B : y\n").unwrap_err();
+    assert!(error.starts_with("line 2 ") && error.ends_with("`A => B : y`"), "{error}");
+    assert_eq!(sequence("\n").unwrap_err(), "the run is empty");
+}
+
+/// The shortest run to a fault may end before anything is taken.
+#[test]
+fn a_run_of_remarks_alone_is_drawn() {
+    let expected = "sequenceDiagram\n    participant r0 as run\n    Note over r0,r0: deadlock\n";
+    assert_eq!(sequence("# deadlock").unwrap(), expected);
+}
