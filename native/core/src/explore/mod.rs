@@ -15,6 +15,7 @@ pub use report::{Event, Fault, FaultKind, Reached, Report};
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::machine::System;
+use crate::names::Role;
 
 /// Where the search stops. A bound can hide a fault, but never causes one to be reported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +39,9 @@ impl Default for Bounds {
 /// Small enough to go unnoticed in a build, whatever the size of the protocol.
 const ILLUSTRATION: Bounds = Bounds { queue: 3, rounds: 2, states: 3_000, memory: 2 << 20 };
 
+/// A longer run would bury the error that it is meant to explain.
+const ILLUSTRATION_LINES: usize = 60;
+
 /// Searches the runs of a system, shortest first, until one goes wrong.
 pub fn explore(system: &System, bounds: &Bounds) -> Report {
     search::run(&model::Model::new(system), bounds)
@@ -54,11 +58,15 @@ pub fn illustrate(system: &System, diagnostics: &mut [Diagnostic]) {
     if errors.is_empty() {
         return;
     }
-    let Some(fault) = explore(system, &ILLUSTRATION).fault else { return };
-    // Independent errors are reported together, and the run shows only one of them.
+    let fault = explore(system, &ILLUSTRATION).fault;
+    let Some(fault) = fault.filter(|fault| fault.run.len() <= ILLUSTRATION_LINES) else { return };
+    // Independent errors are reported together, and the run shows only one of them. An error is
+    // about the role that it names first.
     let about_the_fault = errors.iter().position(|error| {
         let mut words = error.message.split(|c: char| !c.is_alphanumeric() && c != '_');
-        words.any(|word| fault.roles.iter().any(|role| *role.text == *word))
+        let named = |roles: &[Role], word: &str| roles.iter().any(|role| *role.text == *word);
+        let subject = words.find(|word| named(&system.protocol.roles, word));
+        subject.is_some_and(|word| named(&fault.roles, word))
     });
     errors[about_the_fault.unwrap_or(0)].run = fault.run_lines();
 }

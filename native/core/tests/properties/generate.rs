@@ -181,7 +181,7 @@ impl Maker {
         let other_failed = scope.roles.len() > 2 && self.dice.percent(20);
         let named = self.dice.percent(if other_failed { 50 } else { 10 });
         let (mut right, mut scope) = (Vec::new(), scope.clone());
-        if !(other_failed && named) {
+        if !other_failed || self.dice.percent(90) {
             right.push(self.say((observer, other)));
         }
         let mut told = vec![observer, other];

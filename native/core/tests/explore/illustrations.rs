@@ -1,0 +1,46 @@
+//! The runs that `check` adds to its errors.
+
+use crate::*;
+use mixed_choice_core::diagnostic::Code;
+
+fn runs(text: &str) -> Vec<(Code, Vec<String>)> {
+    compiled(text).diagnostics.into_iter().map(|error| (error.code, error.run)).collect()
+}
+
+#[test]
+fn awareness_and_balance_errors_get_a_run() {
+    for (name, code) in [
+        ("ends_uncommitted", Code::ClearTermination),
+        ("second_decider", Code::SingleDecision),
+        ("missing_on_right", Code::Balance),
+    ] {
+        let text = read(&format!("reject/{name}"));
+        assert_eq!(runs(&text), [(code, fault(&project(&text)).run_lines())], "{name}");
+    }
+}
+
+#[test]
+fn other_errors_get_none() {
+    assert_eq!(runs(&read("reject/blind_third_party")), [(Code::Projection, vec![])]);
+}
+
+#[test]
+fn the_run_goes_to_the_error_that_it_shows() {
+    // C's error comes first, but its fault takes more steps to reach than A's.
+    let errors = compiled(&abc("mixed { a() from A to B; c() from B to C; }
+         or { t() from B to A; x() from A to B; y() from B to A; z() from A to B; }"))
+    .diagnostics;
+    let shown: Vec<_> = errors.iter().map(|e| (&e.message[..2], e.run.last().cloned())).collect();
+    let stuck = "# deadlock: A waits for ever for t() from B".to_string();
+    assert_eq!(shown, [("C ", None), ("A ", Some(stuck))]);
+}
+
+#[test]
+fn a_fault_far_away_is_left_out() {
+    let race = "mixed { a() from A to B; } or { t() from B to A; }";
+    for (rounds, shown) in [(5, true), (50, false), (2_000, false)] {
+        let chain = "p() from A to B; q() from B to C; r() from C to A;".repeat(rounds);
+        let found = runs(&abc(&format!("{chain} {race}")));
+        assert_eq!((found[0].0, !found[0].1.is_empty()), (Code::ClearTermination, shown));
+    }
+}
