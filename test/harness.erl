@@ -2,8 +2,8 @@
 %% modules of a protocol.
 -module(harness).
 
--export([path/1, protocol/1, plt/0, scratch/1, write/2, read/1]).
--export([command/1, run/3, run/4]).
+-export([path/1, protocol/1, plt/0, scratch/1, write/2, read/1, has/2]).
+-export([command/1, run/3, run/4, collect/2]).
 -export([generate/2, compile/2, load/2, load_text/2]).
 
 %% A path in the checkout.
@@ -40,6 +40,10 @@ read(File) ->
     {ok, Text} = file:read_file(File),
     Text.
 
+%% Whether a text has a part, along with the text, so that a failed match shows it.
+has(Part, Text) ->
+    {string:find(Text, unicode:characters_to_binary(Part)) =/= nomatch, Text}.
+
 %% Runs `mixed-choice'. Gives {ExitStatus, Stdout, Stderr}.
 command(Args) ->
     run(path("target/debug/mixed-choice"), Args, path(".")).
@@ -62,6 +66,7 @@ run(Program, Args, Dir, Env) ->
     ok = file:delete(Errors),
     {Status, Stdout, Stderr}.
 
+%% Waits for a port's program to end. Gives {ExitStatus, Output}.
 collect(Port, Output) ->
     receive
         {Port, {data, More}} -> collect(Port, [Output, More]);

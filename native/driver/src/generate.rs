@@ -50,15 +50,18 @@ pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) 
         .collect();
 
     let mut changed = Vec::new();
-    if report.is_ok() {
-        for ((target, own), codes) in targets.iter().zip(&own).zip(&codes) {
-            for code in codes {
+    // A folder that refuses one file will refuse the rest, so the first error ends the work.
+    for ((target, own), codes) in targets.iter().zip(&own).zip(&codes) {
+        for code in codes {
+            if report.is_ok() {
                 changed.extend(update_role(&code.role_module, &target.role_dir, report));
+            }
+            if report.is_ok() {
                 offer_callback(code, target, own, &users, report);
             }
-            if target.prune {
-                changed.extend(prune(target, own, codes, report));
-            }
+        }
+        if target.prune && report.is_ok() {
+            changed.extend(prune(target, own, codes, report));
         }
     }
     changed
