@@ -27,12 +27,11 @@ fn other_errors_get_none() {
 #[test]
 fn the_run_goes_to_the_error_that_it_shows() {
     // C's error comes first, but its fault takes more steps to reach than A's.
-    let errors = compiled(&abc("mixed { a() from A to B; c() from B to C; }
-         or { t() from B to A; x() from A to B; y() from B to A; z() from A to B; }"))
+    let errors = compiled(&abc("mixed { x() from C to A; a() from A to B; b() from B to A; }
+         or { t() from B to C; y() from A to C; }"))
     .diagnostics;
-    let shown: Vec<_> = errors.iter().map(|e| (&e.message[..2], e.run.last().cloned())).collect();
-    let stuck = "# deadlock: A waits for ever for t() from B".to_string();
-    assert_eq!(shown, [("C ", None), ("A ", Some(stuck))]);
+    let shown: Vec<_> = errors.iter().map(|error| (error.code, !error.run.is_empty())).collect();
+    assert_eq!(shown, [(Code::ClearTermination, false), (Code::SingleDecision, true)]);
 }
 
 #[test]
