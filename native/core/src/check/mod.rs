@@ -14,6 +14,7 @@ use crate::machine::{Machine, MixedChoice, System};
 use crate::project::{self, Analysis};
 use budget::Limited;
 use flow::Flow;
+use std::collections::HashSet;
 
 /// What checking found. The protocol is valid if there are no diagnostics.
 #[derive(Clone, Debug)]
@@ -51,12 +52,13 @@ fn analyse(
     }
 
     let analysis = Analysis { flow: &flow, shape: &shape, commitment: &commitment };
-    let mut machines = Vec::new();
+    let (mut machines, mut places) = (Vec::new(), HashSet::new());
     for role in protocol.role_ids() {
         let (machine, found) = project::project(analysis, role)?;
-        // What an earlier error does to a role's view is not worth a second one.
+        // What an earlier error does to a role's view is not worth a second one, and neither is
+        // the other end of the same message.
         if shape.sound && !commitment.blamed.contains(role.0) {
-            errors.extend(found);
+            errors.extend(found.into_iter().filter(|error| places.insert(error.primary.span)));
         }
         machines.push(machine);
     }

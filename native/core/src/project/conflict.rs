@@ -19,7 +19,7 @@ const MAX_EXPLAINED: usize = 20;
 pub enum Conflict {
     /// The role may have a message to deal with, or may be at a node where it has finished.
     Ends { acts: NodeId, ends: NodeId },
-    /// The role may be at either message, and the first is not possible at the second.
+    /// The role may be at either message, and one is not possible at the other.
     Differs(NodeId, NodeId),
     /// Two messages look the same and carry different types.
     Payloads(NodeId, NodeId),
@@ -27,7 +27,7 @@ pub enum Conflict {
     Entry { mixed: MixedId, other: NodeId },
     /// A round of a mixed choice can pass without the role.
     SkipsRound(MixedId),
-    /// One state has the same message from two sides.
+    /// One state can receive the same message from two sides.
     Sides(NodeId, NodeId),
     /// A switch may or may not abandon a mixed choice that the role observes.
     Undecided { own: MixedId, switch: NodeId },
@@ -53,14 +53,9 @@ struct Explain<'a> {
 pub fn explain(analysis: Analysis, who: RoleId, all: &[Conflict]) -> Limited<Vec<Diagnostic>> {
     let flow = analysis.flow;
     let explain = Explain { analysis, flow, who, role: flow.role(who) };
-    let (mut seen, mut places, mut errors) = (HashSet::new(), HashSet::new(), Vec::new());
-    for &conflict in all.iter().filter(|&conflict| seen.insert(conflict)).take(MAX_EXPLAINED) {
-        let error = explain.conflict(conflict)?;
-        if places.insert(error.primary.span) {
-            errors.push(error);
-        }
-    }
-    Ok(errors)
+    let mut seen = HashSet::new();
+    let distinct = all.iter().filter(|&conflict| seen.insert(conflict));
+    distinct.take(MAX_EXPLAINED).map(|&conflict| explain.conflict(conflict)).collect()
 }
 
 impl Explain<'_> {
@@ -73,7 +68,7 @@ impl Explain<'_> {
                 let mark = format!("only one branch has this for {role}");
                 self.unaware(Code::Balance, (acts, ends), doubt, message.span, mark)?
             }
-            Conflict::Differs(one, other) => self.differs(one, other)?,
+            Conflict::Differs(one, other) => self.differs(one.min(other), one.max(other))?,
             Conflict::Entry { mixed, other } => {
                 let choice = &self.analysis.shape.race(mixed).choice;
                 let code =
@@ -194,25 +189,20 @@ impl Explain<'_> {
     }
 
     fn sides(&self, first: &Message, second: &Message) -> Diagnostic {
-        let (role, name) = (self.role, label(first));
-        let message = if first.from == self.who {
-            let to = self.flow.role(first.to);
-            format!("{role} can send {name} to {to} on two sides, so sending it picks neither")
-        } else {
-            let from = self.flow.role(first.from);
-            format!(
-                "{role} can get {name} from {from} on two sides that go on differently, and the \
-                 label does not say which was taken"
-            )
-        };
+        let (role, from) = (self.role, self.flow.role(first.from));
+        let message = format!(
+            "{role} can get {} from {from} on two sides that go on differently, and the label \
+             does not say which was taken",
+            label(first)
+        );
         if first.span == second.span {
             let fix = format!("before this, give {role} a different message on each side");
             let mark = "both sides lead here";
             return Diagnostic::new(Code::AmbiguousLabel, message, first.span, mark, fix);
         }
         let fix = "give one of the two another label";
-        Diagnostic::new(Code::AmbiguousLabel, message, second.span, "on this side", fix)
-            .with(first.span, "and on this one")
+        Diagnostic::new(Code::AmbiguousLabel, message, second.span, "and on another", fix)
+            .with(first.span, "on one side")
     }
 
     /// What a message asks of the role.
@@ -226,20 +216,27 @@ impl Explain<'_> {
 
     /// The nearest choice that has one branch to each of two nodes.
     fn fork(&self, one: NodeId, other: NodeId) -> Limited<Option<Fork>> {
-        let (to_one, to_other) = (self.distances(one)?, self.distances(other)?);
+        let (to_one, to_other) = (self.distances(one, other)?, self.distances(other, one)?);
+        // The best pair of different branches is among the two nearest to each node.
         let nearest = |branches: &[Block], distances: &HashMap<NodeId, usize>| {
-            let each = branches.iter().enumerate();
-            each.filter_map(|(index, branch)| Some((*distances.get(&branch.start)?, index))).min()
+            let mut found: Vec<_> = (branches.iter().enumerate())
+                .filter_map(|(index, branch)| Some((*distances.get(&branch.start)?, index)))
+                .collect();
+            found.sort_unstable();
+            found.truncate(2);
+            found
         };
-        let candidates = to_one.keys().filter_map(|&id| {
-            let Node::Choice { at, branches, span } = self.flow.node(id) else { return None };
-            let ((near, a), (far, b)) =
-                (nearest(branches, &to_one)?, nearest(branches, &to_other)?);
-            // A choice of the role's own confuses it only if the branches start alike.
-            let own = *at == self.who;
-            (a != b).then_some(((near + far, own, id), *at, *span, branches[a], branches[b]))
-        });
-        let Some((_, at, span, first, second)) = candidates.min_by_key(|found| found.0) else {
+        let mut candidates = Vec::new();
+        for &id in to_one.keys() {
+            let Node::Choice { at, branches, span } = self.flow.node(id) else { continue };
+            self.flow.budget.spend(branches.len())?;
+            for (near, a) in nearest(branches, &to_one) {
+                for (far, b) in nearest(branches, &to_other).into_iter().filter(|it| it.1 != a) {
+                    candidates.push(((near + far, id, a, b), *at, *span, branches[a], branches[b]));
+                }
+            }
+        }
+        let Some(&(_, at, span, first, second)) = candidates.iter().min_by_key(|it| it.0) else {
             return Ok(None);
         };
 
@@ -255,14 +252,15 @@ impl Explain<'_> {
         Ok(Some(Fork { at, span, second, alike }))
     }
 
-    /// How far before a node each other node is, for as far back as its choice is likely to be.
-    fn distances(&self, target: NodeId) -> Limited<HashMap<NodeId, usize>> {
+    /// How far before a node each other node is without passing `avoid`, for as far back as its
+    /// choice is likely to be.
+    fn distances(&self, target: NodeId, avoid: NodeId) -> Limited<HashMap<NodeId, usize>> {
         const HORIZON: usize = 4096;
         let mut distances = HashMap::from([(target, 0)]);
         let mut work = VecDeque::from([(target, 0)]);
         while let Some((id, distance)) = work.pop_front().filter(|_| distances.len() < HORIZON) {
             self.flow.budget.spend(self.flow.predecessors(id).len())?;
-            for &before in self.flow.predecessors(id) {
+            for &before in self.flow.predecessors(id).iter().filter(|&&it| it != avoid) {
                 distances.entry(before).or_insert_with(|| {
                     work.push_back((before, distance + 1));
                     distance + 1

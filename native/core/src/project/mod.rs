@@ -64,19 +64,20 @@ pub(crate) fn project(analysis: Analysis, role: RoleId) -> Limited<(Machine, Vec
     Ok((assemble(flow, role, draft), errors))
 }
 
-/// Finds moves from different sides that a callback could not tell apart.
+/// Finds messages from different sides that a callback could not tell apart. Sends need no search:
+/// one that looks like a turn commits its receiver in one case only, which checking has refused.
 fn find_clashes(flow: &Flow, state: &DraftState, conflicts: &mut Vec<Conflict>) {
     if state.moves.len() < 2 {
         return;
     }
     let mut seen = HashMap::new();
-    for next in &state.moves {
+    for next in state.moves.iter().filter(|step| !step.kind.sends()) {
         let message = flow.message(next.message);
-        let first = *seen.entry((message.from, message.to, &message.label)).or_insert(next);
+        let first = *seen.entry((message.from, &message.label)).or_insert(next);
         if first.kind == next.kind {
             continue;
         }
-        if next.kind.sends() || first.target != next.target {
+        if first.target != next.target {
             conflicts.push(Conflict::Sides(first.message, next.message));
         } else if !same_payload(flow.message(first.message), message) {
             conflicts.push(Conflict::Payloads(first.message, next.message));

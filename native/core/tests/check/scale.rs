@@ -1,0 +1,88 @@
+//! Large protocols pass within the limits, on a small stack, and explosive ones meet a limit.
+
+use crate::{checked, protocol, system};
+use mixed_choice_commit::MAX_MIXED;
+
+/// Runs with less stack than a dirty scheduler of the Erlang VM has.
+fn on_small_stack(test: impl FnOnce() + Send + 'static) {
+    std::thread::Builder::new().stack_size(256 * 1024).spawn(test).unwrap().join().unwrap();
+}
+
+fn states(text: &str) -> Vec<usize> {
+    system(text).machines.iter().map(|machine| machine.graph.node_count()).collect()
+}
+
+#[test]
+fn a_long_chain_of_one_label() {
+    on_small_stack(|| {
+        let chain = "A>B:m B>C:m C>A:m ".repeat(2000);
+        let text = protocol(&format!("mixed {{ {chain} }} or {{ B>A:t B>C:t }}"));
+        assert_eq!(states(&text), [4001, 4002, 4001, 1]);
+    });
+}
+
+#[test]
+fn choices_in_sequence_share_what_follows() {
+    let choice = "choice at A { A>B:x B>C:x } or { A>B:y B>C:y } ";
+    assert_eq!(states(&protocol(&choice.repeat(40))), [41, 121, 41, 1]);
+}
+
+#[test]
+fn fifty_roles_in_a_mixed_choice() {
+    let roles: Vec<_> = (0..50).map(|n| format!("role R{n}")).collect();
+    let ring: String = (0..50).map(|n| format!("m() from R{n} to R{};", (n + 1) % 50)).collect();
+    let told: String = (2..50).map(|n| format!("t() from R1 to R{n};")).collect();
+    let text = format!(
+        "global protocol Ring({}) {{ rec X {{
+            mixed {{ {ring} continue X; }} or {{ t() from R1 to R0; {told} }}
+        }} }}",
+        roles.join(", ")
+    );
+    assert_eq!(states(&text)[49], 3);
+}
+
+#[test]
+fn mixed_choices_up_to_what_a_tag_can_number() {
+    on_small_stack(|| {
+        let text = |count| protocol(&"mixed { A>B:a B>A:b } or { B>A:t } ".repeat(count));
+        assert_eq!(system(&text(MAX_MIXED as usize)).mixed.len() as u64, MAX_MIXED);
+        assert_eq!(checked(&text(MAX_MIXED as usize + 1)).codes(), ["limit"]);
+    });
+}
+
+#[test]
+fn a_view_that_is_exponential_meets_a_limit() {
+    // C has to remember its last 40 messages, to know when `end` can come.
+    let either = "choice at A { A>B:x B>C:a } or { A>B:y B>C:b } ";
+    let body = format!(
+        "rec X {{ choice at A {{ A>B:more {either} continue X; }}
+        or {{ A>B:last B>C:a {} B>C:end }} }}",
+        either.repeat(40)
+    );
+    let outcome = checked(&protocol(&body));
+    assert_eq!(outcome.codes(), ["limit"]);
+    assert!(outcome.system.is_none());
+}
+
+#[test]
+fn exponentially_many_ways_to_commit_meet_a_limit() {
+    let others = 2..42;
+    let roles: Vec<_> = (0..others.end).map(|n| format!("role R{n}")).collect();
+    let maybe = |n| {
+        format!(
+            "choice at R1 {{ x() from R1 to R0; x() from R1 to R{n}; }} or {{ y() from R1 to R0; }}"
+        )
+    };
+    let maybes: String = others.clone().map(maybe).collect();
+    let all =
+        |label| others.clone().map(|n| format!("{label}() from R1 to R{n};")).collect::<String>();
+    let text = format!(
+        "global protocol P({}) {{
+            mixed {{ a() from R0 to R1; {maybes} {} }} or {{ t() from R1 to R0; {} }}
+        }}",
+        roles.join(", "),
+        all("ok"),
+        all("t"),
+    );
+    assert_eq!(checked(&text).codes(), ["limit"]);
+}
