@@ -1,5 +1,6 @@
 //! The whole way from a file's bytes to checked machines.
 
+use crate::check::budget::Budget;
 use crate::check::{self, Outcome};
 use crate::diagnostic::Diagnostic;
 use crate::erlang;
@@ -38,10 +39,10 @@ pub fn compile(path: &str, bytes: &[u8], loader: &dyn Loader) -> Compilation {
     let Resolved { sources, protocols: graphs, mut diagnostics } =
         resolve::resolve(path, bytes, loader);
     let mut sound = diagnostics.is_empty();
-    let mut protocols = Vec::new();
+    let (mut protocols, budget) = (Vec::new(), Budget::full());
     for (name, graph) in graphs {
-        let graph = graph.filter(|_| diagnostics.len() <= limits::ERRORS);
-        let (system, errors) = graph.map(check).unwrap_or_default();
+        let graph = graph.filter(|_| diagnostics.len() <= limits::ERRORS && !budget.is_spent());
+        let (system, errors) = graph.map(|it| check(it, &budget)).unwrap_or_default();
         let valid = system.is_some() && errors.is_empty();
         diagnostics.extend(errors);
         if name.span.file == ROOT {
@@ -54,9 +55,9 @@ pub fn compile(path: &str, bytes: &[u8], loader: &dyn Loader) -> Compilation {
     Compilation { sources, protocols, diagnostics: arrange(diagnostics) }
 }
 
-fn check(protocol: Protocol) -> (Option<System>, Vec<Diagnostic>) {
+fn check(protocol: Protocol, budget: &Budget) -> (Option<System>, Vec<Diagnostic>) {
     let unfit = erlang::validate(&protocol);
-    let Outcome { system, mut diagnostics } = check::check(protocol);
+    let Outcome { system, mut diagnostics } = check::check_within(protocol, budget);
     if let Some(system) = &system {
         explore::illustrate(system, &mut diagnostics);
     }

@@ -34,7 +34,8 @@ pub const EXPANSION: usize = 500_000;
 /// States of one role's machine, before those that behave alike are merged.
 pub const STATES: usize = 100_000;
 
-/// Steps to check and project one protocol. A step is about one visit to one statement.
+/// Steps to check and project all the protocols of a file and its imports. A step is about one
+/// visit to one statement.
 pub const CHECK_STEPS: usize = 20_000_000;
 
 /// Errors reported for one file.

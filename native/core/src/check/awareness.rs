@@ -31,7 +31,6 @@ impl Explain<'_> {
     }
 
     pub fn fault(&self, who: RoleId, fault: Fault) -> Limited<Diagnostic> {
-        self.flow.budget.spend(Flow::ERROR_COST)?;
         let (role, observer) = (self.flow.role(who), self.flow.role(self.race.choice.observer));
         let observes = who == self.race.choice.observer;
         let place = self.place(fault);

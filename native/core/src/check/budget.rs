@@ -1,5 +1,6 @@
-//! Bounds the work on one protocol, since a role's view can be exponential in the text.
+//! Bounds the work on a file, since a role's view can be exponential in the text.
 
+use crate::diagnostic::wording::number;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::global::{Protocol, RoleId};
 use crate::limits::{CHECK_STEPS, STATES};
@@ -18,17 +19,22 @@ pub enum Limit {
 
 pub type Limited<T> = Result<T, Limit>;
 
-/// The steps that are left. A step is about one visit to one node.
-pub struct Budget(Cell<usize>);
+/// The steps that are left, if any. A step is about one visit to one node, and whatever is kept in
+/// memory is charged several.
+pub struct Budget(Cell<Option<usize>>);
 
 impl Budget {
     pub fn full() -> Self {
-        Self(Cell::new(CHECK_STEPS))
+        Self(Cell::new(Some(CHECK_STEPS)))
     }
 
     pub fn spend(&self, steps: usize) -> Limited<()> {
-        self.0.set(self.0.get().checked_sub(steps).ok_or(Limit::Steps)?);
-        Ok(())
+        self.0.set(self.0.get().and_then(|left| left.checked_sub(steps)));
+        if self.is_spent() { Err(Limit::Steps) } else { Ok(()) }
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.0.get().is_none()
     }
 }
 
@@ -38,17 +44,17 @@ impl Limit {
         match self {
             Limit::Steps => Diagnostic::new(
                 Code::Limit,
-                format!("checking {name} takes more than {CHECK_STEPS} steps"),
+                format!("more than {} steps to check this file", number(CHECK_STEPS)),
                 name.span,
-                "too large to check",
-                "split it into smaller protocols, or tell each role sooner which branch or side \
+                format!("the limit is passed in {name}"),
+                "split it into smaller protocols and files, or tell each role sooner which branch or side \
                  was taken, so that there are fewer cases to follow",
             ),
             Limit::States(role) => {
                 let role = protocol.role(role);
                 Diagnostic::new(
                     Code::Limit,
-                    format!("{role} needs more than {STATES} states to follow {name}"),
+                    format!("{role} needs more than {} states to follow {name}", number(STATES)),
                     role.span,
                     "too many states",
                     format!(
@@ -59,7 +65,7 @@ impl Limit {
             }
             Limit::Mixed(span) => Diagnostic::new(
                 Code::Limit,
-                format!("{name} has more than {MAX_MIXED} mixed choices"),
+                format!("{name} has more than {} mixed choices", number(MAX_MIXED as usize)),
                 span,
                 "one too many",
                 "split it into smaller protocols, or use `rec` for a part that repeats",

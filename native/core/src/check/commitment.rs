@@ -13,6 +13,9 @@ use crate::names::Label;
 use crate::source::Span;
 use std::collections::{BTreeMap, HashSet};
 
+/// The steps that a fault is charged, so that there cannot be millions to explain.
+const FAULT_COST: usize = 500;
+
 /// What projection needs to know of commitment.
 pub struct Commitment {
     /// By message node: who may still be uncommitted in what, once it has passed. Sorted.
@@ -125,7 +128,7 @@ struct Frontier<'a> {
 
 impl<'a> Frontier<'a> {
     /// What a visit costs, with its copies of a set of roles, against a plain visit to a node.
-    const COST: usize = 16;
+    const COST: usize = 40;
 
     fn new(flow: &'a Flow<'a>) -> Self {
         Self { flow, work: Vec::new(), seen: HashSet::new() }
@@ -150,13 +153,13 @@ impl<'a> Walk<'a> {
         let mut frontier = Frontier::new(self.flow);
         let mut untold = self.flow.live(choice.node).clone();
         untold.remove(choice.observer.0);
-        self.blame(frontier.reach(right.start, &untold)?, Fault::NeverTold(right.span));
+        self.blame(frontier.reach(right.start, &untold)?, Fault::NeverTold(right.span))?;
 
         while let Some((id, mut untold)) = frontier.work.pop() {
             match self.flow.node(id) {
                 Node::Message { message, next } => {
                     if untold.contains(message.from.0) {
-                        self.blame([message.from], Fault::SendsUntold(message));
+                        self.blame([message.from], Fault::SendsUntold(message))?;
                     } else if untold.contains(message.to.0) {
                         self.record(message, true);
                     }
@@ -167,11 +170,11 @@ impl<'a> Walk<'a> {
                 Node::Choice { branches, .. } => {
                     for branch in branches.iter().rev() {
                         let gone = frontier.reach(branch.start, &untold)?;
-                        self.blame(gone, Fault::NeverTold(branch.span));
+                        self.blame(gone, Fault::NeverTold(branch.span))?;
                     }
                 }
                 node @ (Node::Continue { .. } | Node::Mixed { .. }) => {
-                    self.blame(untold.ones().map(RoleId), Fault::ToldLate(node));
+                    self.blame(untold.ones().map(RoleId), Fault::ToldLate(node))?;
                 }
                 Node::Failed { next, .. } | Node::Loop { body: next, .. } => {
                     frontier.reach(*next, &untold)?;
@@ -185,7 +188,7 @@ impl<'a> Walk<'a> {
     fn left(&mut self, commitment: &mut Commitment, stars: &mut HashSet<Span>) -> Limited<()> {
         let Race { id: mixed, choice, left, .. } = self.race;
         let mut frontier = Frontier::new(self.flow);
-        self.blame(frontier.reach(left.start, self.flow.live(choice.node))?, Fault::AbsentOnLeft);
+        self.blame(frontier.reach(left.start, self.flow.live(choice.node))?, Fault::AbsentOnLeft)?;
 
         while let Some((id, mut open)) = frontier.work.pop() {
             match self.flow.node(id) {
@@ -207,19 +210,22 @@ impl<'a> Walk<'a> {
                             after.push((*mixed, role));
                         }
                     }
-                    self.blame(frontier.reach(*next, &open)?, Fault::EndsUncommitted(message.span));
+                    self.blame(
+                        frontier.reach(*next, &open)?,
+                        Fault::EndsUncommitted(message.span),
+                    )?;
                 }
                 Node::Choice { branches, .. } => {
                     for branch in branches.iter().rev() {
                         let gone = frontier.reach(branch.start, &open)?;
-                        self.blame(gone, Fault::EndsUncommitted(branch.span));
+                        self.blame(gone, Fault::EndsUncommitted(branch.span))?;
                     }
                 }
                 // The next round's walk is this one. A role that commits there commits here too,
                 // provided that the observer decides its rounds in order.
                 Node::Mixed { .. } if id == choice.node => {
                     if open.contains(choice.observer.0) {
-                        self.blame([choice.observer], Fault::Reenters);
+                        self.blame([choice.observer], Fault::Reenters)?;
                     }
                 }
                 // A role that one side of an inner mixed choice leaves out is reported there.
@@ -238,8 +244,12 @@ impl<'a> Walk<'a> {
         if commits { &mut uses.commits } else { &mut uses.passes }.get_or_insert(message);
     }
 
-    fn blame(&mut self, roles: impl IntoIterator<Item = RoleId>, fault: Fault<'a>) {
-        self.faults.extend(roles.into_iter().map(|role| (role, fault)));
+    fn blame(&mut self, roles: impl IntoIterator<Item = RoleId>, fault: Fault<'a>) -> Limited<()> {
+        for role in roles {
+            self.flow.budget.spend(FAULT_COST)?;
+            self.faults.push((role, fault));
+        }
+        Ok(())
     }
 
     /// Explains the faults, leaving out those that follow from others. `reported` holds each
@@ -266,7 +276,6 @@ impl<'a> Walk<'a> {
             Explain { flow: self.flow, race: self.race, explicit: self.explicit, heard_early };
         let mut errors = Vec::new();
         for &(role, fault) in &self.faults {
-            self.flow.budget.spend(1)?;
             blamed.insert(role.0);
             // Nobody can commit before the observer does.
             let follows = undecided && role != observer && unclear(&fault);

@@ -11,7 +11,7 @@ pub type Roles = FixedBitSet;
 
 pub struct Flow<'a> {
     pub protocol: &'a Protocol,
-    pub budget: Budget,
+    pub budget: &'a Budget,
     predecessors: Vec<Vec<NodeId>>,
     live: Vec<Roles>,
 }
@@ -28,13 +28,11 @@ pub struct Opening {
 }
 
 impl<'a> Flow<'a> {
-    /// The steps that one error is charged, so that there cannot be millions.
-    pub const ERROR_COST: usize = 2_000;
-
-    pub fn new(protocol: &'a Protocol) -> Limited<Self> {
+    pub fn new(protocol: &'a Protocol, budget: &'a Budget) -> Limited<Self> {
         let (nodes, roles) = (protocol.nodes.len(), protocol.roles.len());
-        let budget = Budget::full();
-        budget.spend(nodes.saturating_mul(roles))?;
+        // This also pays for each role's first pass over the graph when it is projected.
+        let edges: usize = protocol.nodes.iter().map(|node| node.successors().count()).sum();
+        budget.spend((edges + 1).saturating_mul(roles))?;
 
         let mut predecessors = vec![Vec::new(); nodes];
         let mut work = Vec::new();

@@ -12,7 +12,7 @@ use crate::diagnostic::Diagnostic;
 use crate::global::Protocol;
 use crate::machine::{Machine, MixedChoice, System};
 use crate::project::{self, Analysis};
-use budget::Limited;
+use budget::{Budget, Limited};
 use flow::Flow;
 use std::collections::HashSet;
 
@@ -27,8 +27,13 @@ pub struct Outcome {
 
 /// Checks a protocol and builds each role's machine.
 pub fn check(protocol: Protocol) -> Outcome {
+    check_within(protocol, &Budget::full())
+}
+
+/// The same, for a protocol that shares its budget with the others of its file.
+pub(crate) fn check_within(protocol: Protocol, budget: &Budget) -> Outcome {
     let mut diagnostics = Vec::new();
-    let parts = analyse(&protocol, &mut diagnostics).unwrap_or_else(|limit| {
+    let parts = analyse(&protocol, budget, &mut diagnostics).unwrap_or_else(|limit| {
         diagnostics.push(limit.explain(&protocol));
         None
     });
@@ -38,9 +43,10 @@ pub fn check(protocol: Protocol) -> Outcome {
 
 fn analyse(
     protocol: &Protocol,
+    budget: &Budget,
     errors: &mut Vec<Diagnostic>,
 ) -> Limited<Option<(Vec<MixedChoice>, Vec<Machine>)>> {
-    let flow = Flow::new(protocol)?;
+    let flow = Flow::new(protocol, budget)?;
     if !shape::guarded(&flow, errors)? {
         return Ok(None);
     }

@@ -2,6 +2,7 @@
 
 use crate::{checked, protocol, system};
 use mixed_choice_commit::MAX_MIXED;
+use mixed_choice_core::{compile, diagnostic::Code, source::NoImports};
 
 /// Runs with less stack than a dirty scheduler of the Erlang VM has.
 fn on_small_stack(test: impl FnOnce() + Send + 'static) {
@@ -51,17 +52,24 @@ fn mixed_choices_up_to_what_a_tag_can_number() {
 }
 
 #[test]
-fn a_view_that_is_exponential_meets_a_limit() {
+fn a_file_of_exponential_views_stops_at_the_limits() {
     // C has to remember its last 40 messages, to know when `end` can come.
     let either = "choice at A { A>B:x B>C:a } or { A>B:y B>C:b } ";
-    let body = format!(
+    let one = protocol(&format!(
         "rec X {{ choice at A {{ A>B:more {either} continue X; }}
         or {{ A>B:last B>C:a {} B>C:end }} }}",
         either.repeat(40)
+    ));
+    let text: String = (0..20).map(|n| one.replace(" P(", &format!(" P{n}("))).collect();
+    let compiled = compile("test.scr", text.as_bytes(), &NoImports);
+    assert!(compiled.protocols.iter().all(|it| !it.valid && it.system.is_none()));
+    let errors: Vec<_> = compiled.diagnostics.iter().map(|it| (it.code, &*it.message)).collect();
+    assert_eq!(errors[0], (Code::Limit, "C needs more than 100,000 states to follow P0"));
+    assert_eq!(
+        errors.last(),
+        Some(&(Code::Limit, "more than 20,000,000 steps to check this file"))
     );
-    let outcome = checked(&protocol(&body));
-    assert_eq!(outcome.codes(), ["limit"]);
-    assert!(outcome.system.is_none());
+    assert!(errors.len() < 5, "the protocols after the budget ran out are left alone");
 }
 
 #[test]
