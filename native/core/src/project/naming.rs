@@ -2,6 +2,7 @@
 
 use super::{Draft, DraftState, Move, peer};
 use crate::check::flow::Flow;
+use crate::erlang::role_atoms;
 use crate::machine::{DONE, Kind};
 use std::collections::{HashMap, HashSet};
 
@@ -15,16 +16,17 @@ const MAX_LABELS: usize = 3;
 /// A name for each state. A tie is broken by the peer, then by the move that leads to the state,
 /// and only then by a number.
 pub fn names(flow: &Flow, draft: &Draft) -> Vec<String> {
-    let mut names: Vec<String> = draft.states.iter().map(|state| base(flow, state)).collect();
+    let words = Words { flow, roles: role_atoms(flow.protocol) };
+    let mut names: Vec<String> = draft.states.iter().map(|state| words.base(state)).collect();
 
-    let peers = draft.states.iter().map(|state| Some(towards(flow, own_moves(state).next()?)));
+    let peers = draft.states.iter().map(|state| Some(words.towards(own_moves(state).next()?)));
     break_ties(&mut names, peers.collect());
 
     // The start keeps the plain name, and a state is not named after its own loop.
     let mut after = vec![None; names.len()];
     for (source, state) in draft.states.iter().enumerate() {
         for step in state.moves.iter().filter(|step| step.target != 0 && step.target != source) {
-            after[step.target].get_or_insert_with(|| format!("after_{}", word(flow, step)));
+            after[step.target].get_or_insert_with(|| format!("after_{}", words.word(step)));
         }
     }
     break_ties(&mut names, after);
@@ -61,24 +63,6 @@ fn break_ties(names: &mut [String], suffixes: Vec<Option<String>>) {
     }
 }
 
-fn base(flow: &Flow, state: &DraftState) -> String {
-    let Some(first) = own_moves(state).next() else { return DONE.into() };
-    let verb = if first.kind.sends() { "send" } else { "await" };
-    let mut words = vec![word(flow, first)];
-    words[0].truncate(BASE_LENGTH - "await__etc".len());
-    for next in own_moves(state).skip(1).map(|step| word(flow, step)) {
-        if words.contains(&next) {
-            continue;
-        }
-        let longer = format!("{verb}_{}_or_{next}", words.join("_or_"));
-        if words.len() == MAX_LABELS || longer.len() > BASE_LENGTH {
-            return format!("{verb}_{}_etc", words.join("_or_"));
-        }
-        words.push(next);
-    }
-    format!("{verb}_{}", words.join("_or_"))
-}
-
 /// The moves that stay on the role's side, or the others if there are none.
 fn own_moves(state: &DraftState) -> impl Iterator<Item = &Move> {
     let stays = |step: &Move| matches!(step.kind, Kind::Send | Kind::Receive);
@@ -86,20 +70,42 @@ fn own_moves(state: &DraftState) -> impl Iterator<Item = &Move> {
     state.moves.iter().filter(move |step| stays(step) || !any)
 }
 
-/// A move's label, or its peer if the label is empty.
-fn word(flow: &Flow, step: &Move) -> String {
-    match &*flow.message(step.message).label.text {
-        "" => towards(flow, step),
-        label => atom_text(label),
+/// The parts of names, in characters that an atom can have without quotes.
+struct Words<'a> {
+    flow: &'a Flow<'a>,
+    /// Roles are spelt as a callback sees them in its messages.
+    roles: Vec<String>,
+}
+
+impl Words<'_> {
+    fn base(&self, state: &DraftState) -> String {
+        let Some(first) = own_moves(state).next() else { return DONE.into() };
+        let verb = if first.kind.sends() { "send" } else { "await" };
+        let mut words = vec![self.word(first)];
+        words[0].truncate(BASE_LENGTH - "await__etc".len());
+        for next in own_moves(state).skip(1).map(|step| self.word(step)) {
+            if words.contains(&next) {
+                continue;
+            }
+            let longer = format!("{verb}_{}_or_{next}", words.join("_or_"));
+            if words.len() == MAX_LABELS || longer.len() > BASE_LENGTH {
+                return format!("{verb}_{}_etc", words.join("_or_"));
+            }
+            words.push(next);
+        }
+        format!("{verb}_{}", words.join("_or_"))
     }
-}
 
-fn towards(flow: &Flow, step: &Move) -> String {
-    let peer = flow.role(peer(step.kind, flow.message(step.message)));
-    format!("{}_{}", if step.kind.sends() { "to" } else { "from" }, atom_text(&peer.text))
-}
+    /// A move's label, or its peer if the label is empty.
+    fn word(&self, step: &Move) -> String {
+        match &*self.flow.message(step.message).label.text {
+            "" => self.towards(step),
+            label => label.replace(|c: char| !c.is_ascii_alphanumeric(), "_"),
+        }
+    }
 
-/// The start of a name, in characters that an atom can have without quotes.
-fn atom_text(name: &str) -> String {
-    name.chars().take(MAX_LENGTH).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()
+    fn towards(&self, step: &Move) -> String {
+        let peer = &self.roles[peer(step.kind, self.flow.message(step.message)).0];
+        format!("{}_{peer}", if step.kind.sends() { "to" } else { "from" })
+    }
 }

@@ -146,7 +146,7 @@ fn states_that_differ_in_a_payload_stay_apart() {
 
 #[test]
 fn ties_go_by_peer_then_by_the_move_before_then_by_number() {
-    assert_eq!(names("A>B:m A>C:m", 0), ["send_m_to_B", "send_m_to_C", "done"]);
+    assert_eq!(names("A>B:m A>C:m", 0), ["send_m_to_b", "send_m_to_c", "done"]);
     assert_eq!(
         names("A>B:m A>B:m A>B:m A>B:m_after_m_2", 0),
         ["send_m", "send_m_after_m", "send_m_after_m_3", "send_m_after_m_2", "done"]
@@ -155,7 +155,7 @@ fn ties_go_by_peer_then_by_the_move_before_then_by_number() {
 
 #[test]
 fn an_empty_label_is_named_by_its_peer() {
-    assert_eq!(names("A>B: B>A:250", 0), ["send_to_B", "await_250", "done"]);
+    assert_eq!(names("A>B: B>A:250", 0), ["send_to_b", "await_250", "done"]);
 }
 
 #[test]
