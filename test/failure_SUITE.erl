@@ -1,0 +1,165 @@
+%% Roles that die, in sessions that tolerate it and in sessions that do not.
+-module(failure_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+-import(puppet, [send/3, expect/2]).
+
+all() ->
+    [
+        crash_ends_the_session,
+        stopping_early_is_a_failure,
+        finishing_is_not,
+        observer_is_told_and_the_rest_carry_on,
+        observer_must_answer,
+        death_between_heartbeat_and_result,
+        death_after_the_result,
+        suspected_role_may_be_alive,
+        hung_role_is_not_waited_for,
+        turn_comes_a_round_too_late,
+        observer_waits_for_a_stuck_role,
+        death_after_the_observer_finished
+    ].
+
+init_per_suite(Config) ->
+    [harness:load(harness:protocol(Name), Config) || Name <- ["timeout", "heartbeat"]],
+    %% In the first two, M is still uncommitted while it waits for W.
+    harness:load_text(
+        "global protocol Late(role M, role W, role FD) { rec X {"
+        "  mixed { beat() from W to FD; result() from W to M; alive() from FD to M;"
+        "          more() from M to W; continue X; }"
+        "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } } }"
+        "global protocol Stuck(role M, role W, role FD) { rec X {"
+        "  mixed { beat() from W to FD; result() from W to M; alive() from FD to M;"
+        "          ack() from M to FD; more() from M to W; continue X; }"
+        "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } } }"
+        "global protocol Once(role M, role W, role FD) {"
+        "  mixed { beat() from W to FD; alive() from FD to M; go() from M to W; last() from M to W; }"
+        "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } }",
+        Config
+    ),
+    Config.
+
+end_per_suite(_) ->
+    ok.
+
+crash_ends_the_session(_) ->
+    {Session, #{a := A}} = puppet:session(timeout, [a, b, c]),
+    puppet:act(A, fun(_) -> exit(broken) end),
+    ?assertEqual({error, {role_failed, a, broken}}, mixed_choice:await(Session, 10000)),
+    [?assertMatch([{terminate, {shutdown, {role_failed, a, broken}}, _}], puppet:events(R)) || R <- [b, c]].
+
+stopping_early_is_a_failure(_) ->
+    {Session, #{c := C}} = puppet:session(timeout, [a, b, c]),
+    puppet:act(C, fun(_) -> {stop, normal} end),
+    ?assertEqual({error, {role_failed, c, normal}}, mixed_choice:await(Session, 10000)).
+
+%% B has gone while its messages still wait for A and C.
+finishing_is_not(_) ->
+    {Session, #{a := A, b := B, c := C}} = puppet:session(timeout, [a, {b, #{without => [purged]}}, c]),
+    [sys:suspend(Pid) || Pid <- [A, C]],
+    send(B, a, 'TOa'),
+    send(B, c, 'TOc'),
+    puppet:gone(B),
+    [sys:resume(Pid) || Pid <- [A, C]],
+    ?assertMatch({ok, #{a := _, b := _, c := _}}, mixed_choice:await(Session, 10000)).
+
+%% A session whose failure detector gives up on W as soon as it is told.
+watch(Protocol) ->
+    watch(Protocol, #{}, #{}).
+
+watch(Protocol, Worker, Options) ->
+    puppet:session(Protocol, [m, {w, Worker}, {fd, #{on => fun detector/4}}], Options).
+
+detector(_, internal, {down, w, Reason}, Data) -> {send, w, {fd, timeout}, Data#{told => Reason}, []};
+detector(send_crash, internal, ready, Data) -> {send, m, {fd, crash}, Data, []};
+detector(send_alive, internal, ready, Data) -> {send, m, {fd, alive}, Data, []};
+detector(_, _, _, _) -> default.
+
+kill(Pid) ->
+    mixed_choice:info(Pid),
+    exit(Pid, kill),
+    puppet:gone(Pid).
+
+observer_is_told_and_the_rest_carry_on(_) ->
+    {Session, #{m := M, w := W}} = watch(heartbeat),
+    kill(W),
+    send(M, w, {init, job}),
+    {ok, Results} = mixed_choice:await(Session, 10000),
+    ?assertMatch(#{fd := #{told := killed}}, Results),
+    ?assertEqual([fd, m], maps:keys(Results)),
+    expect(m, [{abandoned, 1}, {took, {fd, crash}}, {terminate, normal, done}]).
+
+observer_must_answer(_) ->
+    {Session, #{w := W}} = puppet:session(heartbeat, [m, w, fd]),
+    kill(W),
+    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)),
+    ?assertMatch([{_, internal, {down, w, killed}}, {terminate, _, _}], puppet:events(fd)).
+
+beat(#{m := M, w := W}) ->
+    send(M, w, {init, job}),
+    expect(w, [{took, {m, init, job}}]),
+    send(W, fd, beat),
+    expect(m, [{took, {fd, alive}}]).
+
+death_between_heartbeat_and_result(_) ->
+    {Session, #{w := W} = Pids} = watch(heartbeat),
+    beat(Pids),
+    kill(W),
+    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)),
+    expect(m, [{terminate, {shutdown, {role_failed, w, killed}}, await_result}]).
+
+death_after_the_result(_) ->
+    {Session, #{m := M, w := W} = Pids} = watch(heartbeat),
+    beat(Pids),
+    sys:suspend(M),
+    send(W, m, {result, 42}),
+    kill(W),
+    send(M, w, {more, job}),
+    sys:resume(M),
+    ?assertMatch({ok, #{m := _, fd := _}}, mixed_choice:await(Session, 10000)),
+    expect(m, [{took, {w, result, 42}}, {abandoned, 1}, {took, {fd, crash}}]).
+
+suspected_role_may_be_alive(_) ->
+    {Session, #{m := M, fd := FD}} = watch(heartbeat),
+    send(M, w, {init, job}),
+    send(FD, w, timeout),
+    ?assertMatch({ok, #{m := _, w := _, fd := _}}, mixed_choice:await(Session, 10000)).
+
+hung_role_is_not_waited_for(_) ->
+    {Session, #{m := M, w := W, fd := FD}} = watch(heartbeat, #{}, #{shutdown => 10}),
+    puppet:act(W, fun(_) -> timer:sleep(infinity) end),
+    send(M, w, {init, job}),
+    send(FD, w, timeout),
+    {ok, Results} = mixed_choice:await(Session, 10000),
+    ?assertEqual([fd, m], maps:keys(Results)),
+    ?assertNot(is_process_alive(W)).
+
+%% FD turns in round two, and M cannot get there without W's result.
+turn_comes_a_round_too_late(_) ->
+    {Session, #{m := M, w := W, fd := FD}} = watch(late),
+    sys:suspend(M),
+    send(W, fd, beat),
+    kill(W),
+    expect(fd, [{took, {w, beat}}]),
+    puppet:await_state(FD, done),
+    sys:resume(M),
+    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)).
+
+%% FD has committed and waits for M, which waits for W or for FD's turn.
+observer_waits_for_a_stuck_role(_) ->
+    {Session, #{w := W, fd := FD}} = watch(stuck),
+    send(W, fd, beat),
+    expect(fd, [{took, {w, beat}}]),
+    puppet:await_state(FD, await_ack),
+    kill(W),
+    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)).
+
+death_after_the_observer_finished(_) ->
+    {Session, #{w := W, fd := FD}} = watch(once),
+    send(W, fd, beat),
+    puppet:gone(FD),
+    kill(W),
+    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)).

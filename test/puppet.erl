@@ -1,0 +1,156 @@
+%% A callback module for any role, which a test works by hand. It takes each message, sends only
+%% when told to, and reports what happens to it as {puppet, Role, Event}.
+-module(puppet).
+
+-export([session/2, session/3, player/2, player/3, callback/2]).
+-export([send/3, act/2, expect/2, events/1, await_state/2, gone/1]).
+-export([init/1, state/4, handle_event/4, purged/2, abandoned/2, terminate/3]).
+-export([code_change/4, format_status/1]).
+
+-define(OPTIONAL, [
+    {handle_event, 4}, {purged, 2}, {abandoned, 2}, {terminate, 3}, {code_change, 4}, {format_status, 1}
+]).
+
+%%% For tests
+
+session(Protocol, Roles) ->
+    session(Protocol, Roles, #{}).
+
+%% Starts a session, and gives it with its roles' pids. Each role is a name, or {Name, Settings}.
+session(Protocol, Roles, Options) ->
+    Players = [
+        case Role of
+            {Name, Settings} -> {Name, player(Protocol, Name, Settings)};
+            Name -> {Name, player(Protocol, Name)}
+        end
+     || Role <- Roles
+    ],
+    {ok, Session} = mixed_choice:start(Protocol, maps:from_list(Players), Options),
+    {Session, mixed_choice:roles(Session)}.
+
+player(Protocol, Role) ->
+    player(Protocol, Role, #{}).
+
+%% Settings: `on', a fun(State, Type, Content, Data) that gives a result or `default'; `without',
+%% optional callbacks to leave out; `actions', for init/1; `options', for the role.
+player(Protocol, Role, Settings) ->
+    Module = mixed_choice_machine:module(Protocol, Role),
+    {Callback, Beam} = callback(Module, maps:get(without, Settings, [])),
+    Options = maps:get(options, Settings, #{}),
+    Node = maps:get(node, Options, node()),
+    erpc:call(Node, erlang, module_loaded, [Callback]) orelse
+        erpc:call(Node, code, load_binary, [Callback, "puppet", Beam]),
+    {Callback, Settings#{test => self(), role => Role, module => Module}, Options}.
+
+%% A module with a role's state functions, which all come here.
+callback(Module, Without) ->
+    #{states := States, version := Version} = Module:describe(),
+    Name = list_to_atom(lists:concat([puppet_, Module, "_", erlang:phash2({Version, Without})])),
+    Functions =
+        [{State, 3, state, [{atom, 1, State}]} || State <- States -- [done]] ++
+            [{F, N, F, []} || {F, N} <- [{init, 1} | ?OPTIONAL], not lists:member(F, Without)],
+    Forms = [
+        {attribute, 1, module, Name},
+        {attribute, 1, export, [{F, N} || {F, N, _, _} <- Functions]}
+        | lists:map(fun forward/1, Functions)
+    ],
+    {ok, Name, Beam} = compile:forms(Forms),
+    {Name, Beam}.
+
+forward({Name, Arity, Target, First}) ->
+    Args = [{var, 1, list_to_atom([$A, $0 + N])} || N <- lists:seq(1, Arity)],
+    Call = {call, 1, {remote, 1, {atom, 1, ?MODULE}, {atom, 1, Target}}, First ++ Args},
+    {function, 1, Name, Arity, [{clause, 1, Args, [], [Call]}]}.
+
+%% Has a role send a label, or {Label, Payload...}. It does so when it reads this request.
+send(Pid, To, Label) when is_atom(Label) ->
+    send(Pid, To, {Label});
+send(Pid, To, Message) ->
+    act(Pid, fun(#{role := Role} = Data) ->
+        {send, To, erlang:insert_element(1, Message, Role), Data, []}
+    end).
+
+%% Has a role return what a fun makes of its data.
+act(Pid, Fun) ->
+    gen_statem:cast(Pid, {act, Fun}).
+
+%% Asserts a role's next events.
+expect(Role, Expected) ->
+    Seen = [next(Role) || _ <- Expected],
+    Seen =:= Expected orelse error({unexpected_events, Role, #{expected => Expected, seen => Seen}}).
+
+next(Role) ->
+    receive
+        {puppet, Role, Event} -> Event
+    after 10000 -> nothing
+    end.
+
+%% The events of a role that have arrived.
+events(Role) ->
+    receive
+        {puppet, Role, Event} -> [Event | events(Role)]
+    after 0 -> []
+    end.
+
+%% Asserts a role's state once it has read its mail so far.
+await_state(Pid, State) ->
+    #{state := State} = mixed_choice:info(Pid).
+
+%% Waits for a process to end.
+gone(Pid) ->
+    Monitor = monitor(process, Pid),
+    receive
+        {'DOWN', Monitor, process, _, _} -> ok
+    after 10000 -> error({still_alive, Pid})
+    end.
+
+%%% Callbacks
+
+init(Data) ->
+    {ok, Data, maps:get(actions, Data, [])}.
+
+state(State, Type, Content, Data) ->
+    scripted(State, Type, Content, Data, fun() -> in_state(State, Type, Content, Data) end).
+
+in_state(_, internal, ready, _) ->
+    keep_state_and_data;
+in_state(State, cast, Message, #{module := Module} = Data) ->
+    [Next | _] = [
+        Next
+     || {Kind, Peer, Label, _, Next, _, _} <- Module:State(),
+        Kind =:= recv orelse element(1, Kind) =:= switch,
+        {Peer, Label} =:= {element(1, Message), element(2, Message)}
+    ],
+    {next_state, Next, report({took, Message}, Data)};
+in_state(State, Type, Content, Data) ->
+    {keep_state, report({State, Type, Content}, Data)}.
+
+handle_event(cast, {act, Fun}, _, Data) ->
+    Fun(Data);
+handle_event(Type, Content, State, Data) ->
+    scripted(State, Type, Content, Data, fun() -> {keep_state, report({State, Type, Content}, Data)} end).
+
+scripted(State, Type, Content, Data, Default) ->
+    case (maps:get(on, Data, fun(_, _, _, _) -> default end))(State, Type, Content, Data) of
+        default -> Default();
+        Result -> Result
+    end.
+
+purged(Message, Data) ->
+    report({purged, Message}, Data#{purged => maps:get(purged, Data, []) ++ [Message]}).
+
+abandoned(Rounds, Data) ->
+    report({abandoned, Rounds}, Data).
+
+terminate(Reason, State, Data) ->
+    report({terminate, Reason, State}, Data).
+
+code_change(_, _, _, refuse) -> refused;
+code_change(Vsn, State, Data, Extra) -> {ok, Data#{upgraded => {Vsn, State, Extra}}}.
+
+format_status(#{data := Data} = Status) ->
+    Status#{data := maps:without([secret, on], Data)}.
+
+report(Event, #{test := Test, role := Role} = Data) ->
+    Test ! {puppet, Role, Event},
+    Data.

@@ -1,0 +1,258 @@
+%% Races on real processes. A suspended role collects its mail in the order that the test chooses.
+-module(race_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+-import(puppet, [send/3, expect/2]).
+
+all() ->
+    [
+        on_time,
+        timeout_crosses_a1,
+        observer_overrules_a1,
+        early_messages_wait_in_order,
+        switch_overtakes_held_messages,
+        sender_learns_abandoned_rounds,
+        postponed_switch_reports_rounds_once,
+        abandoned_inner_right_side_is_purged,
+        finished_role_purges_latecomers,
+        pure_sender_sees_interrupt,
+        pure_sender_answers_sys,
+        tags_do_not_grow,
+        nif_refuses_malformed_terms
+    ].
+
+init_per_suite(Config) ->
+    Names = ["timeout", "runs_ahead", "nested_two_observers", "interrupt", "retry_loop"],
+    [harness:load(harness:protocol(Name), Config) || Name <- Names],
+    harness:load_text(
+        "global protocol Feed(role P, role Q, role R) {"
+        "  rec X { mixed { tick() from R to P; item(N) from Q to P; ack() from P to R; go() from R to Q;"
+        "                  continue X; }"
+        "          or { halt() from P to Q; halt() from P to R; } } }"
+        "global protocol Two(role P, role Q, role R) {"
+        "  first() from R to P; one(N) from Q to P; two(N) from Q to P; three(N) from Q to P; }",
+        Config
+    ),
+    Config.
+
+end_per_suite(_) ->
+    ok.
+
+on_time(_) ->
+    {Session, #{a := A, b := B, c := C}} = puppet:session(timeout, [a, b, c]),
+    send(A, b, a1),
+    send(A, c, a2),
+    expect(b, [{took, {a, a1}}]),
+    send(B, c, a3),
+    send(B, a, a4),
+    expect(c, [{took, {a, a2}}, {took, {b, a3}}]),
+    send(C, a, a5),
+    ?assertMatch({ok, #{a := _, b := _, c := _}}, mixed_choice:await(Session, 10000)),
+    ?assertEqual([{took, {b, a4}}, {took, {c, a5}}, {terminate, normal, done}], puppet:events(a)).
+
+timeout_crosses_a1(_) ->
+    {Session, #{a := A, b := B}} = puppet:session(timeout, [a, b, c], #{trace => self()}),
+    sys:suspend(A),
+    send(A, b, a1),
+    send(A, c, a2),
+    send(B, a, 'TOa'),
+    send(B, c, 'TOc'),
+    expect(c, [{abandoned, 1}, {took, {b, 'TOc'}}]),
+    sys:resume(A),
+    {ok, Results} = mixed_choice:await(Session, 10000),
+    ?assertMatch(#{b := #{purged := [{a, a1}]}, c := #{purged := [{a, a2}]}}, Results),
+    Lines = binary:split(mixed_choice:format_trace(trace(Session)), <<"\n">>, [global, trim]),
+    ?assertEqual(
+        [<<"A -x B : a1">>, <<"A -x C : a2">>, <<"B -> A : TOa">>, <<"B -> C : TOc">>], lists:sort(Lines)
+    ).
+
+observer_overrules_a1(_) ->
+    Refuse = fun
+        (_, cast, {a, a1}, Data) -> gen_timeout_b:send_TOa(Data);
+        (_, _, _, _) -> default
+    end,
+    {Session, #{a := A, b := B}} = puppet:session(timeout, [a, {b, #{on => Refuse}}, c]),
+    send(A, b, a1),
+    expect(b, [{purged, {a, a1}}]),
+    ?assertMatch(#{sent := 1, received := 0, purged := 1, held := 0}, mixed_choice:info(B)),
+    send(B, c, 'TOc'),
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
+
+early_messages_wait_in_order(_) ->
+    {Session, #{p := P, q := Q, r := R}} = puppet:session(two, [p, q, r]),
+    [send(Q, p, Message) || Message <- [{one, 1}, {two, 2}, {three, 3}]],
+    puppet:gone(Q),
+    ?assertMatch(#{received := 0, held := 3}, mixed_choice:info(P)),
+    send(R, p, first),
+    expect(p, [{took, M} || M <- [{r, first}, {q, one, 1}, {q, two, 2}, {q, three, 3}]]),
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
+
+switch_overtakes_held_messages(_) ->
+    {Session, #{p := P, q := Q, r := R}} = puppet:session(runs_ahead, [p, q, {r, #{on => fun pause_b/4}}]),
+    sys:suspend(P),
+    send(P, q, d),
+    send(P, r, e),
+    rounds(Q, 3),
+    ?assertMatch(#{held := 3}, mixed_choice:info(R)),
+    sys:resume(P),
+    expect(r, [{abandoned, 1}, {took, {p, e}} | lists:duplicate(3, {purged, {q, b}})]),
+    ?assertMatch(#{held := 0, purged := 3}, mixed_choice:info(R)),
+    mixed_choice:stop(Session).
+
+pause_b(_, cast, {q, b}, _) -> {keep_state_and_data, [postpone]};
+pause_b(_, _, _, _) -> default.
+
+rounds(Q, Count) ->
+    [{send(Q, p, a), send(Q, r, b)} || _ <- lists:seq(1, Count)],
+    mixed_choice:info(Q).
+
+%% P takes two rounds and refuses the third, when Q has sent five and begun a sixth.
+sender_learns_abandoned_rounds(_) ->
+    TakeTwo = fun
+        (_, cast, {q, a}, #{taken := 2} = Data) -> gen_runs_ahead_p:send_d(Data#{taken := 0});
+        (State, cast, {q, a}, #{taken := N} = Data) -> {next_state, State, Data#{taken := N + 1}};
+        (_, _, _, _) -> default
+    end,
+    {Session, #{p := P, q := Q}} = puppet:session(runs_ahead, [{p, #{on => TakeTwo, taken => 0}}, q, r]),
+    sys:suspend(P),
+    rounds(Q, 5),
+    sys:resume(P),
+    expect(q, [{abandoned, 4}, {took, {p, d}}]),
+    expect(p, lists:duplicate(3, {purged, {q, a}})),
+    send(P, r, e),
+    rounds(Q, 1),
+    ?assertMatch(#{received := 3, purged := 3, held := 0}, mixed_choice:info(P)),
+    mixed_choice:stop(Session).
+
+postponed_switch_reports_rounds_once(_) ->
+    NotYet = fun
+        (_, cast, {p, d}, #{busy := true}) -> {keep_state_and_data, postpone};
+        (_, _, _, _) -> default
+    end,
+    {Session, #{p := P, q := Q}} = puppet:session(runs_ahead, [p, {q, #{on => NotYet, busy => true}}, r]),
+    send(P, q, d),
+    expect(q, [{abandoned, 1}]),
+    puppet:act(Q, fun(Data) -> {keep_state, Data#{busy := false}} end),
+    expect(q, [{took, {p, d}}]),
+    mixed_choice:stop(Session).
+
+%% B never enters the epoch of C's turn, so no tag can tell it that `skipped' is stale. C's next
+%% message does.
+abandoned_inner_right_side_is_purged(_) ->
+    {Session, #{a := A, b := B, c := C}} = puppet:session(nested_two_observers, [a, b, c]),
+    sys:suspend(B),
+    send(B, a, abort),
+    send(B, c, abort),
+    send(A, b, job),
+    send(A, c, copy),
+    expect(c, [{took, {a, copy}}]),
+    send(C, a, busy),
+    send(C, b, skipped),
+    expect(a, [{abandoned, 1}, {took, {c, busy}}]),
+    mixed_choice:info(C),
+    sys:resume(B),
+    expect(a, [{abandoned, 2}, {took, {b, abort}}]),
+    expect(c, [{abandoned, 2}, {took, {b, abort}}]),
+    expect(b, [{purged, {a, job}}]),
+    ?assertMatch(#{held := 1}, mixed_choice:info(B)),
+    [send(A, To, Label) || {To, Label} <- [{b, job}, {c, copy}, {c, check}]],
+    expect(c, [{took, {a, copy}}, {took, {a, check}}]),
+    send(C, a, checked),
+    send(C, b, report),
+    expect(b, [{took, {a, job}}, {purged, {c, skipped}}, {took, {c, report}}]),
+    mixed_choice:stop(Session).
+
+finished_role_purges_latecomers(_) ->
+    {Session, #{p := P, q := Q, r := R}} = puppet:session(feed, [p, q, r]),
+    sys:suspend(R),
+    send(R, p, tick),
+    send(Q, p, {item, held}),
+    mixed_choice:info(Q),
+    send(P, q, halt),
+    send(P, r, halt),
+    expect(p, [{purged, {q, item, held}}]),
+    puppet:await_state(P, done),
+    sys:resume(R),
+    ?assertMatch(
+        {ok, #{p := #{purged := [{q, item, held}, {r, tick}]}}}, mixed_choice:await(Session, 10000)
+    ).
+
+%% Q always has something to send, and P reads none of it until it has turned.
+pure_sender_sees_interrupt(_) ->
+    {Session, #{p := P, q := Q}} = flood(),
+    sys:suspend(Q),
+    #{sent := Before} = counters(Q),
+    send(P, q, interrupt),
+    puppet:await_state(P, done),
+    sys:resume(Q),
+    {ok, #{q := #{sent := After}}} = mixed_choice:await(Session, 10000),
+    ?assert(After - Before =< 2, {Before, After}).
+
+pure_sender_answers_sys(_) ->
+    {Session, #{q := Q}} = flood(),
+    #{sent := Sent} = mixed_choice:info(Q),
+    ?assertMatch({status, Q, _, _}, sys:get_status(Q)),
+    ?assert(map_get(sent, mixed_choice:info(Q)) > Sent),
+    mixed_choice:stop(Session).
+
+flood() ->
+    Flood = fun
+        (_, internal, ready, #{sent := 0} = Data) -> gen_interrupt_q:send_start(Data#{sent := 1});
+        (_, internal, ready, #{sent := N} = Data) -> gen_interrupt_q:send_more(Data#{sent := N + 1});
+        (_, _, _, _) -> default
+    end,
+    Quiet = fun
+        (State, cast, {q, more}, Data) -> {next_state, State, Data};
+        (_, _, _, _) -> default
+    end,
+    puppet:session(interrupt, [{p, #{on => Quiet, without => [purged]}}, {q, #{on => Flood, sent => 0}}]).
+
+counters(Pid) ->
+    {status, _, _, [_, _, _, _, Report]} = sys:get_status(Pid),
+    [Counters] = [Shown || {data, [{"State", {_, Shown}}]} <- Report],
+    Counters.
+
+tags_do_not_grow(_) ->
+    {Session, #{client := Client, server := Server}} = puppet:session(retry_loop, [client, server]),
+    Round = fun(N) ->
+        sys:suspend(Client),
+        send(Server, client, too_slow),
+        mixed_choice:info(Server),
+        {messages, [{_, Session, Tag, _}]} = process_info(Client, messages),
+        sys:resume(Client),
+        expect(client, [{abandoned, 1}, {took, {server, too_slow}}]),
+        send(Client, server, {request, N}),
+        expect(server, [{took, {client, request, N}}]),
+        send(Server, client, {reply, N}),
+        expect(client, [{took, {server, reply, N}}]),
+        {erts_debug:flat_size(Tag), erts_debug:flat_size(sys:get_state(Client))}
+    end,
+    ?assertMatch([_], lists:usort(lists:map(Round, lists:seq(1, 300)))),
+    mixed_choice:stop(Session).
+
+nif_refuses_malformed_terms(_) ->
+    Max = (1 bsl 64) - 1,
+    Tag = {4096, 1, 0, 0},
+    Map = mixed_choice_nif:advance(mixed_choice_commitments:new(), [], [0]),
+    ?assertEqual({switch, 0}, mixed_choice_nif:stale(Map, Tag)),
+    Junk = [nil, -1, Max + 1, 1.5, <<>>, #{}, {}, [0 | 0], [nil], [{0, 0, 0} | 0], {0, 0, 0}, {-1, 0, 0, 0}],
+    BadMaps = Junk ++ [setelement(N, Map, Bad) || N <- [1, 2, 3, 4], Bad <- Junk],
+    [?assertError(badarg, mixed_choice_nif:stale(Bad, Tag)) || Bad <- BadMaps],
+    [?assertError(badarg, mixed_choice_nif:switch(Bad, Tag)) || Bad <- BadMaps],
+    [?assertError(badarg, mixed_choice_nif:turn(Bad, 0)) || Bad <- BadMaps],
+    [?assertError(badarg, mixed_choice_nif:stale(Map, Bad)) || Bad <- Junk],
+    [?assertError(badarg, mixed_choice_nif:advance(Map, [], Bad)) || Bad <- [[4096] | Junk]],
+    [?assertError(badarg, mixed_choice_nif:turn(Map, Bad)) || Bad <- [1, 4096 | Junk]],
+    Huge = {{Max, Max, Max, Max}, [{0, Max, Max}], [{Max, Max, Max}], [Max]},
+    ?assertMatch({{_, Max, _, _}, _, _, _}, mixed_choice_nif:advance(Huge, [], [0, 1])),
+    ?assertMatch({0, _}, mixed_choice_nif:switch(Huge, {Max, Max, Max, Max})),
+    ?assertError(badarg, mixed_choice_nif:turn(Huge, 0)).
+
+trace(Session) ->
+    receive
+        {mixed_choice_trace, Session, Event} -> [Event | trace(Session)]
+    after 0 -> []
+    end.
