@@ -106,7 +106,7 @@ pause_b(_, cast, {q, b}, _) -> {keep_state_and_data, [postpone]};
 pause_b(_, _, _, _) -> default.
 
 rounds(Q, Count) ->
-    [{send(Q, p, a), send(Q, r, b)} || _ <- lists:seq(1, Count)],
+    [send(Q, To, Label) || _ <- lists:seq(1, Count), {To, Label} <- [{p, a}, {r, b}]],
     mixed_choice:info(Q).
 
 %% P takes two rounds and refuses the third, when Q has sent five and begun a sixth.

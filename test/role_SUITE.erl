@@ -145,7 +145,11 @@ thrown_result_counts(_) ->
 
 take_and_send_in_one(_) ->
     {Session, Client, Server} = serve(on_request(fun gen_retry_loop_server:send_reply/2)),
-    [{send(Client, server, {request, N}), expect(client, [{took, {server, reply, N}}])} || N <- [1, 2]],
+    Round = fun(N) ->
+        send(Client, server, {request, N}),
+        expect(client, [{took, {server, reply, N}}])
+    end,
+    lists:foreach(Round, [1, 2]),
     ?assertMatch(#{sent := 2, received := 2, purged := 0}, mixed_choice:info(Server)),
     mixed_choice:stop(Session).
 

@@ -1,0 +1,26 @@
+# Each benchmark writes `key number` lines to a file in $(BENCH), and bench/report gathers them.
+# docs/benchmarks.md gives the methods.
+
+.PHONY: bench-runtime bench-modules
+
+BENCH := _build/bench
+BENCH_PROTOCOLS := retry_loop nested_two_observers runs_ahead
+
+bench:: bench-checker bench-runtime bench-amqp
+	bench/report $(BENCH)/results.json $(BENCH)/checker.txt $(BENCH)/runtime.txt $(BENCH)/amqp.txt
+
+bench-runtime: bench-modules
+	erl -noshell +P 1000000 -pa "$(RUNTIME)/ebin" $(BENCH)/ebin -run bench_runtime main \
+		-s init stop >$(BENCH)/runtime.txt
+
+bench-modules: stage runtime
+	rm -rf $(BENCH)/generated $(BENCH)/ebin && mkdir -p $(BENCH)/ebin
+	for name in $(BENCH_PROTOCOLS); do \
+		"$(COMMAND)" gen test/protocols/accept/$$name.scr --out $(BENCH)/generated || exit; \
+	done >/dev/null
+	$(ERLC) -o $(BENCH)/ebin $(BENCH)/generated/gen_*.erl test/puppet.erl
+	$(ERLC) +warn_missing_spec_all -pa $(BENCH)/ebin -o $(BENCH)/ebin bench/runtime/*.erl
+
+lint:: bench-modules $(PLT)
+	$(XREF) $(BENCH)/ebin
+	escript -s bench/report

@@ -1,0 +1,45 @@
+%% The loop of retry_loop.scr as two hand-written gen_statem processes, with no checks.
+-module(bench_plain).
+
+-behaviour(gen_statem).
+
+-export([play/1]).
+-export([init/1, callback_mode/0, await_request/3, await_reply/3]).
+
+-type data() :: {Peer :: pid(), Left :: pos_integer()} | pid().
+
+-spec play(pos_integer()) -> ok.
+play(Rounds) ->
+    {ok, Server} = gen_statem:start(?MODULE, server, []),
+    {ok, {_, Monitor}} = gen_statem:start_monitor(?MODULE, {client, Server, Rounds}, []),
+    receive
+        {'DOWN', Monitor, process, _, normal} -> ok
+    end.
+
+-spec callback_mode() -> state_functions.
+callback_mode() -> state_functions.
+
+-spec init(server | {client, pid(), pos_integer()}) -> {ok, atom(), data()}.
+init(server) ->
+    {ok, await_request, self()};
+init({client, Server, Rounds}) ->
+    gen_statem:cast(Server, {client, self()}),
+    gen_statem:cast(Server, {request, Rounds}),
+    {ok, await_reply, {Server, Rounds}}.
+
+-spec await_request(cast, term(), data()) -> gen_statem:event_handler_result(atom()).
+await_request(cast, {request, N}, Client) ->
+    gen_statem:cast(Client, {reply, N}),
+    {keep_state, Client};
+await_request(cast, {client, Client}, _) ->
+    {keep_state, Client};
+await_request(cast, quit, _) ->
+    stop.
+
+-spec await_reply(cast, term(), data()) -> gen_statem:event_handler_result(atom()).
+await_reply(cast, {reply, 1}, {Server, 1}) ->
+    gen_statem:cast(Server, quit),
+    stop;
+await_reply(cast, {reply, N}, {Server, N}) ->
+    gen_statem:cast(Server, {request, N - 1}),
+    {keep_state, {Server, N - 1}}.

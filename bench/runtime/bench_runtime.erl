@@ -1,0 +1,31 @@
+%% Runs the runtime's benchmarks, and prints their figures as `key number' lines.
+-module(bench_runtime).
+
+-export([main/0, main/1, time/1, median/1]).
+
+-export_type([figures/0]).
+
+-type figures() :: [{atom(), number()}].
+
+-spec main() -> ok.
+main() ->
+    main(["round_trip", "growth", "backlog", "sessions"]).
+
+-spec main([string()]) -> ok.
+main(Names) ->
+    lists:foreach(fun print/1, [Figure || Name <- Names, Figure <- (list_to_atom("bench_" ++ Name)):run()]).
+
+-spec print({atom(), number()}) -> ok.
+print({Key, Number}) when is_integer(Number) -> io:format("~s ~b~n", [Key, Number]);
+print({Key, Number}) -> io:format("~s ~.3f~n", [Key, Number]).
+
+%% In nanoseconds.
+-spec time(fun(() -> term())) -> integer().
+time(Fun) ->
+    Start = erlang:monotonic_time(nanosecond),
+    _ = Fun(),
+    erlang:monotonic_time(nanosecond) - Start.
+
+-spec median([number(), ...]) -> number().
+median(Samples) ->
+    lists:nth((length(Samples) + 1) div 2, lists:sort(Samples)).
