@@ -84,6 +84,11 @@ kill_node(Node) ->
         {nodedown, Node} -> ok
     end.
 
+%% The roles' monitors open the connection, but do not wait for it.
+disconnect(From, To) ->
+    true = erpc:call(From, net_kernel, connect_node, [To]),
+    true = erpc:call(From, erlang, disconnect_node, [To]).
+
 race_across_nodes(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         {Session, #{a := A, b := B, c := C} = Pids} = timeout_session(Second, Third),
@@ -112,11 +117,11 @@ roles_started_apart(Config) ->
     end).
 
 node_without_the_protocol(Config) ->
-    Dirs = proplists:get_value(dirs, Config),
     on_cluster(Config, fun(Second, Third) ->
         Roles = #{a => {timeout_a, []}, b => {timeout_b, []}},
         Start = fun(Node) -> mixed_choice:start(timeout, Roles#{c => {timeout_c, [], #{node => Node}}}, #{timeout => 30000}) end,
-        [true = erpc:call(Second, code, del_path, [Dir]) || Dir <- Dirs],
+        Dir = filename:dirname(code:which(gen_timeout_c)),
+        true = erpc:call(Second, code, del_path, [Dir]),
         ?assertMatch({error, {no_role_module, #{module := gen_timeout_c}}}, Start(Second)),
         kill_node(Third),
         ?assertEqual({error, {role_failed, c, noconnection}}, Start(Third))
@@ -150,7 +155,7 @@ connection_between_peers_dropped_in_a_race(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         {Session, #{a := A} = Pids} = timeout_session(Second, Third),
         cross(Pids),
-        true = erpc:call(Second, erlang, disconnect_node, [Third]),
+        disconnect(Second, Third),
         sys:resume(A),
         {error, {role_failed, Role, noconnection}} = mixed_choice:await(Session, 30000),
         ?assert(lists:member(Role, [b, c])),
@@ -187,6 +192,6 @@ workers_node_killed(Config) ->
 worker_cut_off_from_its_observer(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         Session = watched(Second, Third),
-        true = erpc:call(Second, erlang, disconnect_node, [Third]),
+        disconnect(Second, Third),
         ?assertMatch({ok, #{m := _, fd := #{told := noconnection}}}, mixed_choice:await(Session, 30000))
     end).

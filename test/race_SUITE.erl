@@ -180,13 +180,14 @@ finished_role_purges_latecomers(_) ->
         {ok, #{p := #{purged := [{q, item, held}, {r, tick}]}}}, mixed_choice:await(Session, 10000)
     ).
 
-%% Q always has something to send, and P reads none of it until it has turned.
+%% Q always has something more to send.
 pure_sender_sees_interrupt(_) ->
     {Session, #{p := P, q := Q}} = flood(),
+    expect(p, [{took, {q, start}}]),
     sys:suspend(Q),
     #{sent := Before} = counters(Q),
     send(P, q, interrupt),
-    puppet:await_state(P, done),
+    puppet:gone(P),
     sys:resume(Q),
     {ok, #{q := #{sent := After}}} = mixed_choice:await(Session, 10000),
     ?assert(After - Before =< 2, {Before, After}).

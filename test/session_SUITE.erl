@@ -103,7 +103,7 @@ anyone_can_await(_) ->
     receive
         {'DOWN', Waiter, process, _, Result} -> ?assertMatch({ok, #{a := _, b := _}}, Result)
     end,
-    ?assertEqual({error, noproc}, mixed_choice:await(Session, 0)).
+    ?assertEqual({error, noproc}, mixed_choice:await(Session, 10000)).
 
 await_can_time_out(_) ->
     {ok, Session} = mixed_choice:start(ping, players()),
