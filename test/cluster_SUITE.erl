@@ -120,8 +120,8 @@ node_without_the_protocol(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         Roles = #{a => {timeout_a, []}, b => {timeout_b, []}},
         Start = fun(Node) -> mixed_choice:start(timeout, Roles#{c => {timeout_c, [], #{node => Node}}}, #{timeout => 30000}) end,
-        Dir = filename:dirname(code:which(gen_timeout_c)),
-        true = erpc:call(Second, code, del_path, [Dir]),
+        Path = [Dir || Dir <- code:get_path(), filelib:wildcard("gen_timeout_c.beam", Dir) =:= []],
+        true = erpc:call(Second, code, set_path, [Path]),
         ?assertMatch({error, {no_role_module, #{module := gen_timeout_c}}}, Start(Second)),
         kill_node(Third),
         ?assertEqual({error, {role_failed, c, noconnection}}, Start(Third))
