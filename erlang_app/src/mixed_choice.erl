@@ -4,10 +4,12 @@
 -export([start/2, start/3, start_link/2, start_link/3, child_spec/4]).
 -export([start_role/3, start_role_link/3]).
 -export([await/2, stop/1, roles/1, info/1, trace/2, format_trace/1]).
+-export([test/2, test/3]).
 
 -export_type([protocol/0, role/0, message/0, session/0, roles/0, player/0, options/0]).
 -export_type([role_options/0, result/0, info/0, trace_event/0]).
 -export_type([action/0, stay/1, transition/1]).
+-export_type([test_options/0, test_run/0, test_report/0, test_failure/0]).
 
 %% A protocol's or a role's name in snake_case, as in the names of the generated modules.
 -type protocol() :: atom().
@@ -67,6 +69,30 @@
     | {next_state, atom(), Data}
     | {next_state, atom(), Data, [action()] | action()}
     | stay(Data).
+
+-type test_options() :: #{
+    check => fun((#{role() => term()}) -> term()) | fun((#{role() => term()}, test_run()) -> term()),
+    runs => pos_integer(),
+    seed => integer(),
+    steps => pos_integer(),
+    on_time => boolean(),
+    payloads => #{{role(), Label :: atom()} => [term()] | fun((Taken :: [message()]) -> [term()])},
+    clients => [[{call | cast | info, role(), term()}]],
+    kill => [role()],
+    timeout => timeout()
+}.
+-type test_run() :: #{trace := [trace_event()], replies := [{role(), Request :: term(), Reply :: term()}]}.
+-type test_report() :: #{
+    finished := non_neg_integer(),
+    cut := non_neg_integer(),
+    aborted := non_neg_integer(),
+    untaken := [{role(), State :: atom(), {send | take, Peer :: role(), Label :: atom()}}]
+}.
+-type test_failure() ::
+    {check_failed, false | {error | exit | throw, term(), erlang:stacktrace()}, #{role() => term()}}
+    | {role_failed, role(), Reason :: term()}
+    | {hung, #{role() => State :: atom()}}
+    | {blocked, role(), erlang:stacktrace()}.
 
 %% @equiv start(Protocol, Roles, #{})
 -spec start(protocol(), roles()) -> {ok, session()} | {error, term()}.
@@ -158,3 +184,15 @@ trace(Session, Tracer) when is_pid(Tracer); Tracer =:= off ->
 -spec format_trace([trace_event()]) -> binary().
 format_trace(Events) ->
     mixed_choice_trace:format(Events).
+
+%% @equiv test(Protocol, Roles, #{})
+-spec test(protocol(), #{role() => player()}) -> test_report().
+test(Protocol, Roles) ->
+    test(Protocol, Roles, #{}).
+
+%% @doc Plays callback modules against many orders of messages and timeouts, in virtual time.
+%% A run that fails raises `{run_failed, {seed, Seed}, test_failure(), Lines}'.
+%% `docs/testing.md' is the reference.
+-spec test(protocol(), #{role() => player()}, test_options()) -> test_report().
+test(Protocol, Roles, Options) when is_atom(Protocol) ->
+    mixed_choice_test:test(Protocol, Roles, Options).

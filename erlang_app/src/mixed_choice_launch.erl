@@ -1,7 +1,7 @@
 %% @private Starts roles, and joins them into a session.
 -module(mixed_choice_launch).
 
--export([lone_role/4, join/3, enter/5, deadline/1, remaining/1]).
+-export([lone_role/4, join/3, enter/5, agree/1, deadline/1, remaining/1]).
 
 -export_type([deadline/0]).
 

@@ -1,7 +1,7 @@
 %% @private Checks what a caller passes to mixed_choice, and fills in defaults.
 -module(mixed_choice_options).
 
--export([session/1, roles/1, lone_role/1, check/2]).
+-export([session/1, roles/1, lone_role/1, check/2, is_timeout/1]).
 
 -export_type([session/0, roles/0, player/0]).
 

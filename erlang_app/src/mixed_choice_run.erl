@@ -1,0 +1,42 @@
+%% @private What `rebar3 mixed_choice run' does: one seeded session of a project's callback modules.
+-module(mixed_choice_run).
+
+-export([main/1]).
+
+%% Gives the verdict, and a line for each of the first `steps' messages that were taken or purged.
+-spec main(#{
+    protocol := mixed_choice:protocol(),
+    roles := #{mixed_choice:role() => module()},
+    seed := integer(),
+    steps := non_neg_integer()
+}) -> {ok | {error, binary()}, binary()}.
+main(#{protocol := Protocol, roles := Callbacks, seed := Seed, steps := Steps}) ->
+    Roles = maps:map(fun(_, Callback) -> {Callback, []} end, Callbacks),
+    case mixed_choice_cast:assemble(Protocol, Roles, #{}, false) of
+        {ok, Cast} ->
+            Settings = #{steps => Steps, timeout => 3000, patience => 300, on_time => false, clients => [], kill => []},
+            #{ending := Ending, log := Log} = mixed_choice_scheduler:play(Cast, Seed, Settings),
+            Events = [Event || {What, _, _, _} = Event <- mixed_choice_story:trace(Log, Cast), What =/= sent],
+            {verdict(Ending, Cast), mixed_choice_trace:format(lists:sublist(Events, Steps))};
+        {error, Reason} ->
+            {failed(refusal(Reason)), <<>>}
+    end.
+
+-spec verdict(atom() | mixed_choice_scheduler:fault(), mixed_choice_scheduler:cast()) -> ok | {error, binary()}.
+verdict(Ending, _) when is_atom(Ending) -> ok;
+verdict(Fault, Cast) -> failed(mixed_choice_story:explain(Fault, Cast)).
+
+-spec refusal(term()) -> unicode:chardata().
+refusal({no_callback_module, #{module := Module}}) ->
+    io_lib:format("There is no callback module ~tp. `rebar3 mixed_choice gen` writes it.", [Module]);
+refusal({missing_callbacks, #{module := Module, functions := Functions}}) ->
+    Names = lists:join(", ", [io_lib:format("~tp/~b", [Name, Arity]) || {Name, Arity} <- Functions]),
+    io_lib:format("~tp does not export ~ts. `rebar3 mixed_choice gen` lists the clauses to add.", [Module, Names]);
+refusal({runtime_mismatch, #{fix := Fix}}) ->
+    ["The session cannot start, since ", Fix, "."];
+refusal(Reason) ->
+    io_lib:format("The session cannot start: ~tp", [Reason]).
+
+-spec failed(unicode:chardata()) -> {error, binary()}.
+failed(Text) ->
+    {error, <<_/binary>> = unicode:characters_to_binary(Text)}.
