@@ -10,21 +10,16 @@
     {ok, mixed_choice_scheduler:cast()} | {error, term()}.
 assemble(Protocol, Roles, Payloads, OnTime) ->
     try
-        Players = maps:map(fun(Role, Player) -> player(Protocol, Role, Player) end, need(mixed_choice_options:roles(Roles))),
-        [{_, #{description := #{roles := Names}}, _} | _] = maps:values(Players),
-        Cast = [
-            case Players of
-                #{Role := Player} ->
-                    Player;
-                #{} ->
-                    Machine = mixed_choice_stand_in:machine(need(mixed_choice_machine:describe(Protocol, Role))),
-                    {Role, Machine, {Machine, Payloads, OnTime}}
-            end
-         || {Role, _} <- Names
+        Given = need(mixed_choice_options:roles(Roles)),
+        Players = [player(Protocol, Role, Player) || {Role, Player} <- maps:to_list(Given)],
+        [{_, #{description := #{roles := Names}}, _} | _] = Players,
+        Everyone = Players ++ [
+            stand_in(Protocol, Role, Payloads, OnTime)
+         || {Role, _} <- Names, not is_map_key(Role, Given)
         ],
-        Everyone = maps:values(Players) ++ Cast,
-        _ = need(mixed_choice_launch:agree(maps:from_list([{Role, Is} || {Role, #{description := Is}, _} <- Everyone]))),
-        {ok, Cast}
+        Descriptions = [{Role, Description} || {Role, #{description := Description}, _} <- Everyone],
+        _ = need(mixed_choice_launch:agree(maps:from_list(Descriptions))),
+        {ok, [lists:keyfind(Role, 1, Everyone) || {Role, _} <- Names]}
     catch
         throw:{error, _} = Error -> Error
     end.
@@ -35,6 +30,12 @@ player(Protocol, Role, {Callback, Args, _}) ->
     {Role, need(mixed_choice_machine:load(Protocol, Role, Callback)), Args};
 player(_, Role, Pid) ->
     throw({error, {bad_role, Role, {expected_callback_and_args, Pid}}}).
+
+-spec stand_in(mixed_choice:protocol(), role(), mixed_choice_stand_in:payloads(), boolean()) ->
+    {role(), mixed_choice_machine:machine(), term()}.
+stand_in(Protocol, Role, Payloads, OnTime) ->
+    Machine = mixed_choice_stand_in:machine(need(mixed_choice_machine:describe(Protocol, Role))),
+    {Role, Machine, {Machine, Payloads, OnTime}}.
 
 -spec need({ok, Value} | {error, term()}) -> Value.
 need({ok, Value}) -> Value;

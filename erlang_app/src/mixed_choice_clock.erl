@@ -13,14 +13,13 @@
     %% gen_statem handles a timeout of zero before anything in the mailbox.
     rank :: 0 | 1,
     at :: non_neg_integer(),
-    serial :: non_neg_integer(),
+    armed :: mixed_choice_transit:stamp(),
     timer :: timer(),
     content :: term()
 }).
 
 -record(clock, {
     now = 0 :: non_neg_integer(),
-    serial = 0 :: non_neg_integer(),
     alarms = #{} :: #{role() => [#alarm{}]}
 }).
 
@@ -36,10 +35,11 @@ set(Role, {start_timer, Timer, infinity, _, _}, Clock) ->
 set(Role, {start_timer, Timer, Time, Content, [{abs, true}]}, Clock) ->
     Left = max(1, Time - erlang:monotonic_time(millisecond)),
     set(Role, {start_timer, Timer, Left, Content, []}, Clock);
-set(Role, {start_timer, Timer, Time, Content, []}, #clock{now = Now, serial = Serial} = Clock) ->
-    Alarm = #alarm{rank = min(Time, 1), at = Now + Time, serial = Serial, timer = Timer, content = Content},
+set(Role, {start_timer, Timer, Time, Content, []}, #clock{now = Now} = Clock) ->
+    Armed = mixed_choice_transit:stamp(),
+    Alarm = #alarm{rank = min(Time, 1), at = Now + Time, armed = Armed, timer = Timer, content = Content},
     {_, Others} = take(Role, Timer, Clock),
-    store(Role, [Alarm | Others], Clock#clock{serial = Serial + 1});
+    store(Role, [Alarm | Others], Clock);
 set(Role, {update_timer, Timer, Content}, Clock) ->
     case take(Role, Timer, Clock) of
         {[Alarm], Others} -> store(Role, [Alarm#alarm{content = Content} | Others], Clock);
@@ -62,11 +62,11 @@ store(Role, Armed, #clock{alarms = Alarms} = Clock) ->
 -spec clear(role(), clock()) -> clock().
 clear(Role, Clock) -> store(Role, [], Clock).
 
-%% The roles that have a timeout armed, soonest first, each with the time until it is due.
--spec due(clock()) -> [{role(), non_neg_integer()}].
+%% Each role's next timeout, soonest first: the time until it is due, and when it was armed.
+-spec due(clock()) -> [{role(), non_neg_integer(), mixed_choice_transit:stamp()}].
 due(#clock{now = Now, alarms = Alarms}) ->
     Firsts = lists:sort([{First, Role} || {Role, [First | _]} <- maps:to_list(Alarms)]),
-    [{Role, max(0, At - Now)} || {#alarm{at = At}, Role} <- Firsts].
+    [{Role, max(0, At - Now), Armed} || {#alarm{at = At, armed = Armed}, Role} <- Firsts].
 
 -spec is_immediate(role(), clock()) -> boolean().
 is_immediate(Role, #clock{alarms = Alarms}) ->

@@ -2,7 +2,7 @@
 -module(mixed_choice_machine).
 
 -export([module/2, describe/2, load/3]).
--export([receiving/2, sending/3, allowed/1, failable/1, reaches/3]).
+-export([receiving/2, sending/3, allowed/1, target/2, failable/1, reaches/3]).
 
 -export_type([description/0, move/0, mixed/0, state/0, machine/0, allowed/0]).
 
@@ -117,6 +117,11 @@ sending(_, _, []) ->
 -spec allowed([move()]) -> [allowed()].
 allowed(Moves) ->
     [{direction(Kind), Peer, Label} || {Kind, Peer, Label, _, _, _, _} <- Moves].
+
+%% Where one of the allowed moves leads.
+-spec target(allowed(), [move()]) -> state().
+target(Allowed, Moves) ->
+    hd([Next || {Kind, Peer, Label, _, Next, _, _} <- Moves, {direction(Kind), Peer, Label} =:= Allowed]).
 
 -spec direction(send | recv | {turn | switch, mixed()}) -> send | take.
 direction(send) -> send;

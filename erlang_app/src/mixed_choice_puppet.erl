@@ -22,7 +22,10 @@
     | wake
     | read
     | {close, Reason :: term()}.
--type effect() :: mixed_choice_role:effect() | {post, To :: role(), mixed_choice_failure:notice()}.
+-type effect() ::
+    mixed_choice_role:effect()
+    | {post, To :: role(), mixed_choice_failure:notice()}
+    | {read, call | cast | info, Content :: term()}.
 %% `aborted': the role cannot go on without a peer that is down.
 -type outcome() ::
     idle | busy | {done, Excused :: [role()]} | {closed, Data :: term()} | {failed, term()} | aborted.
@@ -62,10 +65,13 @@ order(Pid, Order, Timeout) ->
         end
     end.
 
-%% Whether `read' has anything to find. For a role that has died, it finds the reason.
--spec mail(pid()) -> boolean().
+%% How many messages wait for `read'. A role that has died has one: the reason.
+-spec mail(pid()) -> non_neg_integer().
 mail(Pid) ->
-    process_info(Pid, message_queue_len) =/= {message_queue_len, 0}.
+    case process_info(Pid, message_queue_len) of
+        {message_queue_len, Length} -> Length;
+        undefined -> 1
+    end.
 
 %%% In the role's process
 
@@ -118,9 +124,12 @@ obey({event, Type, Content}, Puppet) ->
     input(fun(Role) -> mixed_choice_role:event(Type, Content, Role) end, Puppet);
 obey(read, Puppet) ->
     receive
-        {'$gen_call', From, Request} -> obey({event, {call, From}, Request}, Puppet);
-        {'$gen_cast', Cast} -> obey({event, cast, Cast}, Puppet);
-        Info -> obey({event, info, Info}, Puppet)
+        {'$gen_call', From, Request} ->
+            obey({event, {call, From}, Request}, perform([{read, call, Request}], Puppet));
+        {'$gen_cast', Cast} ->
+            obey({event, cast, Cast}, perform([{read, cast, Cast}], Puppet));
+        Info ->
+            obey({event, info, Info}, perform([{read, info, Info}], Puppet))
     after 0 -> Puppet
     end;
 obey({close, Reason}, #puppet{role = Role} = Puppet) ->
@@ -174,9 +183,12 @@ review(Status, #puppet{failure = none} = Puppet) ->
     rest(Status, Puppet);
 review(Status, #puppet{role = Role, failure = Failure} = Puppet) ->
     case mixed_choice_failure:review(Status, Role, Failure) of
-        {ok, Posts, Reviewed} -> rest(Status, post({Posts, Reviewed}, Puppet));
-        {tell, Peer, Reason} -> step(fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told) end, Puppet);
-        {fail, _, _} -> Puppet#puppet{outcome = aborted}
+        {ok, Posts, Reviewed} ->
+            rest(Status, post({Posts, Reviewed}, Puppet));
+        {tell, Peer, Reason} ->
+            step(fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told) end, Puppet);
+        {fail, _, _} ->
+            Puppet#puppet{outcome = aborted}
     end.
 
 -spec rest(idle | busy, #puppet{}) -> #puppet{}.

@@ -14,15 +14,23 @@ main(#{protocol := Protocol, roles := Callbacks, seed := Seed, steps := Steps}) 
     Roles = maps:map(fun(_, Callback) -> {Callback, []} end, Callbacks),
     case mixed_choice_cast:assemble(Protocol, Roles, #{}, false) of
         {ok, Cast} ->
-            Settings = #{steps => Steps, timeout => 3000, patience => 300, on_time => false, clients => [], kill => []},
+            Settings = #{
+                steps => Steps,
+                timeout => 3000,
+                patience => 300,
+                on_time => false,
+                clients => [],
+                kill => []
+            },
             #{ending := Ending, log := Log} = mixed_choice_scheduler:play(Cast, Seed, Settings),
-            Events = [Event || {What, _, _, _} = Event <- mixed_choice_story:trace(Log, Cast), What =/= sent],
+            Events = mixed_choice_story:trace([Entry || Entry <- Log, element(1, Entry) =/= sent], Cast),
             {verdict(Ending, Cast), mixed_choice_trace:format(lists:sublist(Events, Steps))};
         {error, Reason} ->
             {failed(refusal(Reason)), <<>>}
     end.
 
--spec verdict(atom() | mixed_choice_scheduler:fault(), mixed_choice_scheduler:cast()) -> ok | {error, binary()}.
+-spec verdict(atom() | mixed_choice_scheduler:fault(), mixed_choice_scheduler:cast()) ->
+    ok | {error, binary()}.
 verdict(Ending, _) when is_atom(Ending) -> ok;
 verdict(Fault, Cast) -> failed(mixed_choice_story:explain(Fault, Cast)).
 
@@ -31,7 +39,8 @@ refusal({no_callback_module, #{module := Module}}) ->
     io_lib:format("There is no callback module ~tp. `rebar3 mixed_choice gen` writes it.", [Module]);
 refusal({missing_callbacks, #{module := Module, functions := Functions}}) ->
     Names = lists:join(", ", [io_lib:format("~tp/~b", [Name, Arity]) || {Name, Arity} <- Functions]),
-    io_lib:format("~tp does not export ~ts. `rebar3 mixed_choice gen` lists the clauses to add.", [Module, Names]);
+    Fix = "`rebar3 mixed_choice gen` lists the clauses to add.",
+    io_lib:format("~tp does not export ~ts. ~ts", [Module, Names, Fix]);
 refusal({runtime_mismatch, #{fix := Fix}}) ->
     ["The session cannot start, since ", Fix, "."];
 refusal(Reason) ->

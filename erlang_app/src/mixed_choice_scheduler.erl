@@ -7,6 +7,8 @@
 
 %% After this many steps with no message taken or purged, the roles may be going round in circles.
 -define(SILENCE, 10000).
+%% Time passes for a role that keeps itself busy, too: a timeout is due after this many such steps.
+-define(WHILE, 1000).
 
 -type role() :: mixed_choice:role().
 -type world() :: mixed_choice_world:world().
@@ -61,19 +63,21 @@ play(Cast, Seed, Settings) ->
     end.
 
 -spec host(cast(), integer(), settings()) -> run().
-host(Cast, Seed, #{clients := Clients, timeout := Timeout, on_time := OnTime, kill := Doomed} = Settings) ->
+host(Cast, Seed, #{clients := Clients, timeout := Timeout, on_time := OnTime} = Settings) ->
     Pids = maps:from_list([{Role, mixed_choice_puppet:start()} || {Role, _, _} <- Cast]),
     try
         _ = [monitor(process, Pid) || Pid <- maps:values(Pids)],
         Init = fun({_, Machine, Args}, World) -> mixed_choice_world:init(Machine, Args, Seed, World) end,
         Started = lists:foldl(Init, mixed_choice_world:new(Pids, Clients, Timeout), Cast),
-        {Kills, Dice} = lists:mapfoldl(fun doom/2, mixed_choice_dice:new(Seed, OnTime), Doomed),
+        {Kills, Dice} =
+            lists:mapfoldl(fun doom/2, mixed_choice_dice:new(Seed, OnTime), map_get(kill, Settings)),
         conclude(loop(Started, #play{settings = Settings, dice = Dice, kills = lists:sort(Kills)}))
     after
         mixed_choice_helpers:sweep(maps:values(Pids))
     end.
 
--spec doom(role(), Dice) -> {{non_neg_integer() | never, role()}, Dice} when Dice :: mixed_choice_dice:dice().
+-spec doom(role(), Dice) -> {{non_neg_integer() | never, role()}, Dice} when
+    Dice :: mixed_choice_dice:dice().
 doom(Role, Dice0) ->
     {Step, Dice} = mixed_choice_dice:moment(Dice0),
     {{Step, Role}, Dice}.
@@ -99,9 +103,12 @@ next(World, #play{settings = #{patience := Patience} = Settings, waited = Waited
         {[], [{Timeout, _} | _]} ->
             %% Patience that was not rewarded is spent.
             take(Timeout, World, Play#play{settings = Settings#{patience := max(0, Patience - Waited)}});
+        {_, [{Timeout, _} | _]} when Play#play.silent >= ?WHILE ->
+            take(Timeout, World, Play);
         {Ready, Timeouts} ->
             Early = [Timeout || {Timeout, _} <- Timeouts],
-            {Step, Dice} = mixed_choice_dice:choose(Ready, Early, mixed_choice_world:messages(World), Play#play.dice),
+            Messages = mixed_choice_world:messages(World),
+            {Step, Dice} = mixed_choice_dice:choose(Ready, Early, Messages, Play#play.dice),
             take(Step, World, Play#play{dice = Dice})
     end.
 
@@ -118,9 +125,12 @@ take(Step, Before, #play{step = Count, silent = Silent} = Play) ->
 stall(World, #play{settings = #{timeout := Timeout}, waited = Waited} = Play) ->
     States = mixed_choice_world:states(World),
     case mixed_choice_world:only_excused_play(World) of
-        true when map_size(States) > 0 -> take({kill, lists:min(maps:keys(States))}, World, Play#play{silent = 0});
-        _ when Waited >= Timeout -> {{hung, States}, World};
-        _ -> nap(World, Play)
+        true when map_size(States) > 0 ->
+            take({kill, lists:min(maps:keys(States))}, World, Play#play{silent = 0});
+        _ when Waited >= Timeout ->
+            {{hung, States}, World};
+        _ ->
+            nap(World, Play)
     end.
 
 -spec nap(world(), #play{}) -> {term(), world()}.

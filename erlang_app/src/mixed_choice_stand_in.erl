@@ -12,7 +12,8 @@
 -type move() :: mixed_choice_machine:move().
 -type state() :: mixed_choice_machine:state().
 -type message() :: mixed_choice:message().
--type payloads() :: #{{mixed_choice:role(), Label :: atom()} => [term()] | fun(([message()]) -> [term()])}.
+-type payloads() ::
+    #{{mixed_choice:role(), Label :: atom()} => [term()] | fun(([message()]) -> [term()])}.
 
 -record(data, {
     machine :: mixed_choice_machine:machine(),
@@ -46,7 +47,8 @@ init({Machine, Payloads, OnTime}) ->
 '$handle_undefined_function'(Name, Args) ->
     error_handler:raise_undef_exception(?MODULE, Name, Args).
 
--spec handle(gen_statem:event_type(), term(), state(), [move()], #data{}) -> mixed_choice:transition(#data{}).
+-spec handle(gen_statem:event_type(), term(), state(), [move()], #data{}) ->
+    mixed_choice:transition(#data{}).
 handle(internal, ready, State, Moves, #data{haste = Haste} = Data) ->
     case {[Move || {send, _, _, _, _, _, _} = Move <- Moves], turns(Moves), rand:uniform()} of
         {[], _, _} -> {keep_state, Data, [{state_timeout, ?PATIENCE, give_up}]};
@@ -55,12 +57,16 @@ handle(internal, ready, State, Moves, #data{haste = Haste} = Data) ->
     end;
 handle(state_timeout, give_up, State, Moves, Data) ->
     send(State, turns(Moves), Data);
-handle(internal, {down, Role, _}, State, Moves, #data{machine = #{description := #{mixed := Choices}}} = Data) ->
-    Excuses = fun({{turn, Mixed}, _, _, _, _, _, _}) -> lists:member(Role, map_get(failed, map_get(Mixed, Choices))) end,
-    send(State, lists:filter(Excuses, turns(Moves)), Data);
+handle(internal, {down, Role, _}, State, Moves, #data{machine = #{description := Description}} = Data) ->
+    #{mixed := Choices} = Description,
+    Excusing = [
+        Turn
+     || {{turn, Mixed}, _, _, _, _, _, _} = Turn <- Moves,
+        lists:member(Role, map_get(failed, map_get(Mixed, Choices)))
+    ],
+    send(State, Excusing, Data);
 handle(cast, Message, _, Moves, #data{taken = Taken} = Data) ->
-    Wanted = [{take, element(1, Message), element(2, Message)}],
-    [Next | _] = [element(5, Move) || Move <- Moves, mixed_choice_machine:allowed([Move]) =:= Wanted],
+    Next = mixed_choice_machine:target({take, element(1, Message), element(2, Message)}, Moves),
     {next_state, Next, Data#data{taken = [Message | Taken]}}.
 
 -spec turns([move()]) -> [move()].
@@ -71,14 +77,16 @@ send(State, Moves, #data{machine = #{description := #{role := Role}}, taste = Ta
     Weighted = [{mixed_choice_dice:weight(Taste, element(3, Move)), Move} || Move <- Moves],
     {_, To, Label, Count, _, _, _} = Move = mixed_choice_dice:weighted(Weighted, rand:uniform()),
     case values(State, Move, Data) of
-        Values when length(Values) =:= Count -> {send, To, list_to_tuple([Role, Label | Values]), Data, []};
-        Other -> {stop, {bad_payloads, #{label => Label, needs => Count, given => Other}}}
+        Values when length(Values) =:= Count ->
+            {send, To, list_to_tuple([Role, Label | Values]), Data, []};
+        Other ->
+            {stop, {bad_payloads, #{label => Label, needs => Count, given => Other}}}
     end.
 
 -spec values(state(), move(), #data{}) -> term().
-values(State, {_, To, Label, Count, _, _, _}, #data{machine = Machine, payloads = Payloads, taken = Taken}) ->
+values(State, {_, To, Label, Count, _, _, _}, #data{machine = Machine, taken = Taken} = Data) ->
     #{module := Module, description := #{role := Role}} = Machine,
-    case Payloads of
+    case Data#data.payloads of
         #{{Role, Label} := Make} when is_function(Make) ->
             Make(Taken);
         #{{Role, Label} := Values} ->

@@ -29,8 +29,6 @@ line({_, _, _} = Entry, Cast) ->
     string:chomp(mixed_choice_trace:format(trace([Entry], Cast)));
 line({event, Role, Type, Content}, Cast) ->
     ["# ", name(Role, Cast), " gets ", brief(Type), " ", brief(Content)];
-line({read, Role}, Cast) ->
-    ["# ", name(Role, Cast), " reads its mailbox"];
 line({killed, Role}, Cast) ->
     ["# ", name(Role, Cast), " is killed"].
 
@@ -40,28 +38,30 @@ explain({role_failed, Role, Reason}, Cast) ->
 explain({blocked, Role, Stack}, Cast) ->
     [name(Role, Cast), " hangs in a callback that does not return:", frames(Stack)];
 explain({hung, States}, Cast) ->
-    [
-        "The session hangs."
-        | [
-            ["\n  ", name(Role, Cast), " is in ", brief(State), ", and may ", moves(map_get(State, Moves), Cast)]
-         || {Role, #{moves := Moves}, _} <- Cast, {ok, State} <- [maps:find(Role, States)], State =/= done
-        ]
-    ];
+    Waiting = [
+        ["\n  ", name(Role, Cast), " is in ", brief(State), ", and may ", moves(Moves, Cast)]
+     || {Role, #{moves := Table}, _} <- Cast,
+        {ok, State} <- [maps:find(Role, States)],
+        {ok, [_ | _] = Moves} <- [maps:find(State, Table)]
+    ],
+    ["The session hangs." | Waiting];
 explain({check_failed, false, Data}, _) ->
     ["The check returned false for\n  ", full(Data)];
 explain({check_failed, {Class, Reason, Stack}, Data}, _) ->
     ["The check raised ", brief(Class), "\n  ", full(Reason), frames(Stack), "\nfor\n  ", full(Data)].
 
 -spec failure(term(), cast()) -> unicode:chardata().
-failure({protocol_violation, #{state := State, event := Event, attempted := Attempted, allowed := Allowed}}, _) ->
+failure({protocol_violation, #{state := State, event := Event, attempted := Tried} = Details}, _) ->
+    Allowed = lists:join(" or ", lists:map(fun brief/1, map_get(allowed, Details))),
     [
-        ["broke the protocol in ", brief(State), ". It answered ", brief(Event), " with ", brief(Attempted)],
-        [",\nand the protocol allows ", lists:join(" or ", lists:map(fun brief/1, Allowed)), "."]
+        ["broke the protocol in ", brief(State), ". It answered ", brief(Event), " with ", brief(Tried)],
+        [",\nand the protocol allows ", Allowed, "."]
     ];
 failure({shutdown, {role_failed, Peer, killed}}, Cast) ->
     ["was told that ", name(Peer, Cast), " is down, and did not send."];
 failure({bad_payloads, #{label := Label, needs := Count, given := Given}}, _) ->
-    ["needs a list of length ", brief(Count), " to send ", brief(Label), ", but `payloads` gave ", brief(Given), "."];
+    Needs = ["needs a list of length ", brief(Count), " to send ", brief(Label)],
+    [Needs, ", but `payloads` gave ", brief(Given), "."];
 failure({Reason, [{_, _, _, Place} | _] = Stack}, _) when is_list(Place) ->
     ["crashed: ", full(Reason), frames(Stack)];
 failure(Reason, _) ->
@@ -69,14 +69,18 @@ failure(Reason, _) ->
 
 -spec moves([mixed_choice_machine:move()], cast()) -> unicode:chardata().
 moves(Moves, Cast) ->
+    Words = #{send => " to ", take => " from "},
     lists:join(" or ", [
-        [brief(Way), " ", atom_to_binary(Label), map_get(Way, #{send => " to ", take => " from "}), name(Peer, Cast)]
+        [brief(Way), " ", atom_to_binary(Label), map_get(Way, Words), name(Peer, Cast)]
      || {Way, Peer, Label} <- lists:uniq(mixed_choice_machine:allowed(Moves))
     ]).
 
 -spec frames(erlang:stacktrace()) -> unicode:chardata().
 frames(Stack) ->
-    [["\n  in ", brief(Module), ":", brief(Name), arguments(Args), place(Place)] || {Module, Name, Args, Place} <- Stack].
+    [
+        ["\n  in ", brief(Module), ":", brief(Name), arguments(Args), place(Place)]
+     || {Module, Name, Args, Place} <- Stack
+    ].
 
 -spec arguments(arity() | [term()]) -> unicode:chardata().
 arguments(Args) when is_list(Args) -> ["(", lists:join(", ", lists:map(fun brief/1, Args)), ")"];
@@ -84,7 +88,10 @@ arguments(Arity) -> ["/", brief(Arity)].
 
 -spec place([term()]) -> unicode:chardata().
 place(Place) ->
-    [[" (", filename:basename(File), ":", brief(Line), ")"] || {file, File} <- Place, {line, Line} <- Place].
+    [
+        [" (", filename:basename(File), ":", brief(Line), ")"]
+     || {file, File} <- Place, {line, Line} <- Place
+    ].
 
 %% Turns a text into remarks, which can stand among run lines.
 -spec remarks(unicode:chardata()) -> unicode:chardata().
@@ -101,4 +108,5 @@ name(Role, Cast) -> proplists:get_value(Role, names(Cast), atom_to_binary(Role))
 brief(Term) -> io_lib:format("~0tP", [Term, ?BRIEF], [{chars_limit, 200}]).
 
 -spec full(term()) -> unicode:chardata().
-full(Term) -> string:replace(io_lib:format("~tP", [Term, ?FULL], [{chars_limit, 4000}]), "\n", "\n  ", all).
+full(Term) ->
+    string:replace(io_lib:format("~tP", [Term, ?FULL], [{chars_limit, 4000}]), "\n", "\n  ", all).

@@ -14,8 +14,8 @@
     %% The roles that the user plays.
     tested :: cast(),
     settings :: mixed_choice_scheduler:settings(),
-    %% The ending at which the check applies.
-    goal :: finished | cut
+    %% The endings at which the check applies.
+    checked :: [finished | cut]
 }).
 
 -spec test(mixed_choice:protocol(), term(), term()) -> mixed_choice:test_report().
@@ -25,11 +25,13 @@ test(Protocol, Roles, Options) ->
     Cast = need(mixed_choice_cast:assemble(Protocol, Roles, Payloads, OnTime)),
     {Tested, StandIns} = lists:partition(fun({Role, _, _}) -> is_map_key(Role, Roles) end, Cast),
     _ = need(mixed_choice_test_options:fit(Settings, Cast, StandIns)),
-    Test = #test{protocol = Protocol, cast = Cast, tested = Tested, settings = Settings, goal = goal(Cast)},
+    Test = #test{
+        protocol = Protocol, cast = Cast, tested = Tested, settings = Settings, checked = checked(Cast)
+    },
     Start = #{finished => 0, cut => 0, aborted => 0, untaken => lists:flatmap(fun transitions/1, Tested)},
     Report = runs(First, Runs, Test, Start),
-    case map_get(Test#test.goal, Report) of
-        0 when is_map_key(check, Settings) -> error({never_checked, maps:remove(untaken, Report)});
+    case lists:sum([map_get(Ending, Report) || Ending <- Test#test.checked]) of
+        0 when is_map_key(check, Settings) -> unchecked(Report, Test);
         _ -> Report
     end.
 
@@ -38,14 +40,15 @@ need({ok, Value}) -> Value;
 need({error, Reason}) -> error(Reason).
 
 %% A protocol in which some role can never finish is checked where its runs are cut.
--spec goal(cast()) -> finished | cut.
-goal(Cast) ->
+-spec checked(cast()) -> [finished | cut].
+checked(Cast) ->
     case lists:all(fun({_, #{moves := Moves}, _}) -> is_map_key(done, Moves) end, Cast) of
-        true -> finished;
-        false -> cut
+        true -> [finished];
+        false -> [finished, cut]
     end.
 
--spec runs(integer(), non_neg_integer(), #test{}, Report) -> Report when Report :: mixed_choice:test_report().
+-spec runs(integer(), non_neg_integer(), #test{}, Report) -> Report when
+    Report :: mixed_choice:test_report().
 runs(_, 0, _, Report) ->
     Report;
 runs(Seed, Left, #test{cast = Cast, settings = Settings} = Test, #{untaken := Untaken} = Report) ->
@@ -53,7 +56,8 @@ runs(Seed, Left, #test{cast = Cast, settings = Settings} = Test, #{untaken := Un
     case judge(Run, Test) of
         ok ->
             Taken = [Move || Untaken =/= [], Player <- Test#test.tested, Move <- taken(Player, Log)],
-            runs(Seed + 1, Left - 1, Test, Report#{Ending := map_get(Ending, Report) + 1, untaken := Untaken -- Taken});
+            Counted = Report#{Ending := map_get(Ending, Report) + 1, untaken := Untaken -- Taken},
+            runs(Seed + 1, Left - 1, Test, Counted);
         Failure ->
             fail(Failure, Seed, Log, Test)
     end.
@@ -61,25 +65,28 @@ runs(Seed, Left, #test{cast = Cast, settings = Settings} = Test, #{untaken := Un
 -spec judge(run(), #test{}) -> ok | mixed_choice:test_failure().
 judge(#{ending := Fault}, _) when is_tuple(Fault) ->
     Fault;
-judge(#{ending := Ending} = Run, #test{goal = Goal, settings = #{check := Check}} = Test) when
-    Ending =:= Goal; Ending =:= finished
-->
-    #{data := Everyone, log := Log, replies := Replies} = Run,
-    Data = maps:with([Role || {Role, _, _} <- Test#test.tested], Everyone),
-    Details = [#{trace => mixed_choice_story:trace(Log, Test#test.cast), replies => Replies} || is_function(Check, 2)],
-    try apply(Check, [Data | Details]) of
+judge(#{ending := Ending} = Run, #test{checked = Checked, settings = Settings} = Test) ->
+    case {Settings, lists:member(Ending, Checked)} of
+        {#{check := Check}, true} -> check(Check, Run, Test);
+        _ -> ok
+    end.
+
+-spec check(function(), run(), #test{}) -> ok | mixed_choice:test_failure().
+check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = Cast, tested = Tested}) ->
+    Data = maps:with([Role || {Role, _, _} <- Tested], Everyone),
+    Run = [#{trace => mixed_choice_story:trace(Log, Cast), replies => Replies} || is_function(Check, 2)],
+    try apply(Check, [Data | Run]) of
         false -> {check_failed, false, Data};
         _ -> ok
     catch
         Class:Reason:Stack ->
             Own = lists:takewhile(fun(Frame) -> element(1, Frame) =/= ?MODULE end, Stack),
             {check_failed, {Class, Reason, Own}, Data}
-    end;
-judge(_, _) ->
-    ok.
+    end.
 
 %% Test frameworks shorten an exception, so the whole story is printed as well.
--spec fail(mixed_choice:test_failure(), integer(), [mixed_choice_world:entry()], #test{}) -> no_return().
+-spec fail(mixed_choice:test_failure(), integer(), [mixed_choice_world:entry()], #test{}) ->
+    no_return().
 fail(Failure, Seed, Log, #test{protocol = Protocol, cast = Cast}) ->
     Lines = mixed_choice_story:lines(Log, Cast),
     io:put_chars([
@@ -89,18 +96,31 @@ fail(Failure, Seed, Log, #test{protocol = Protocol, cast = Cast}) ->
     ]),
     error({run_failed, {seed, Seed}, Failure, Lines}).
 
+%% A test whose check never ran must not pass.
+-spec unchecked(mixed_choice:test_report(), #test{}) -> no_return().
+unchecked(#{cut := Cut, aborted := Aborted} = Report, #test{settings = #{steps := Steps}}) ->
+    io:format(
+        "~n# The check never ran, since no run finished: ~b reached the limit of ~b messages (the option~n"
+        "# `steps`), and ~b ended because a role was killed.~n",
+        [Cut, Steps, Aborted]
+    ),
+    error({never_checked, maps:remove(untaken, Report)}).
+
 %%% Coverage
 
 -spec transitions({role(), mixed_choice_machine:machine(), term()}) -> [transition()].
 transitions({Role, #{description := #{states := States}, moves := Moves}, _}) ->
-    [{Role, State, Way} || State <- States, Way <- lists:uniq(mixed_choice_machine:allowed(map_get(State, Moves)))].
+    [
+        {Role, State, Way}
+     || State <- States, Way <- lists:uniq(mixed_choice_machine:allowed(map_get(State, Moves)))
+    ].
 
 %% Follows a role through a log.
--spec taken({role(), mixed_choice_machine:machine(), term()}, [mixed_choice_world:entry()]) -> [transition()].
+-spec taken({role(), mixed_choice_machine:machine(), term()}, [mixed_choice_world:entry()]) ->
+    [transition()].
 taken({Role, #{description := #{start := Start}, moves := Moves}, _}, Log) ->
     Follow = fun(Way, State) ->
-        [Next | _] = [element(5, Move) || Move <- map_get(State, Moves), mixed_choice_machine:allowed([Move]) =:= [Way]],
-        {{Role, State, Way}, Next}
+        {{Role, State, Way}, mixed_choice_machine:target(Way, map_get(State, Moves))}
     end,
     {Taken, _} = lists:mapfoldl(Follow, Start, [Way || Entry <- Log, Way <- way(Role, Entry)]),
     Taken.

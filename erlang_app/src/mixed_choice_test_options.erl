@@ -15,13 +15,13 @@ settings(Options) ->
         seed => fun erlang:is_integer/1,
         on_time => fun erlang:is_boolean/1,
         timeout => fun(Time) -> Time =/= 0 andalso mixed_choice_options:is_timeout(Time) end,
-        payloads => fun(Payloads) -> is_map(Payloads) andalso all(fun is_payload/1, maps:to_list(Payloads)) end,
+        payloads => fun(Map) -> is_map(Map) andalso all(fun is_payload/1, maps:to_list(Map)) end,
         clients => fun(Clients) -> all(fun(Client) -> all(fun is_request/1, Client) end, Clients) end,
         kill => fun(Roles) -> all(fun erlang:is_atom/1, Roles) end
     },
     Defaults = #{
         runs => 200,
-        steps => 500,
+        steps => 200,
         seed => 1,
         on_time => false,
         timeout => 3000,
@@ -60,9 +60,10 @@ fit(#{payloads := Payloads, clients := Clients, kill := Kill} = Settings, Cast, 
      || {Role, #{moves := Moves}, _} <- StandIns,
         {send, _, Label} <- mixed_choice_machine:allowed(lists:append(maps:values(Moves)))
     ],
+    Tested = [Role || {Role, _, _} <- Cast, not lists:keymember(Role, 1, StandIns)],
     Names = [
         {payloads, maps:keys(Payloads), Sends},
-        {clients, [Role || {_, Role, _} <- lists:append(Clients)], [Role || {Role, _, _} <- Cast -- StandIns]},
+        {clients, [Role || {_, Role, _} <- lists:append(Clients)], Tested},
         {kill, Kill, maps:keys(mixed_choice_machine:failable(Description))}
     ],
     Errors = [

@@ -14,7 +14,9 @@
 -type state() :: mixed_choice_machine:state().
 -type request() :: {call | cast | info, role(), term()}.
 -type step() ::
-    {deliver, From :: role(), To :: role()} | {wake | read | timeout | kill, role()} | {client, pos_integer()}.
+    {deliver, From :: role(), To :: role()}
+    | {wake | read | timeout | kill, role()}
+    | {client, pos_integer()}.
 %% `aborted': a role was killed where the protocol cannot do without it.
 -type ending() ::
     finished
@@ -24,7 +26,7 @@
 -type entry() ::
     {sent | taken | purged, To :: role(), mixed_choice:message()}
     | {event, role(), mixed_choice_agenda:timer() | call | cast | info, Content :: term()}
-    | {read | killed, role()}.
+    | {killed, role()}.
 
 -record(player, {
     pid :: pid(),
@@ -36,11 +38,10 @@
 -record(world, {
     players :: #{role() => #player{}},
     timeout :: timeout(),
-    %% Empty lanes are dropped.
-    lanes = #{} :: #{{From :: role(), To :: role()} => queue:queue(mixed_choice_puppet:input())},
+    transit = mixed_choice_transit:new() :: mixed_choice_transit:transit(),
     clock = mixed_choice_clock:new() :: mixed_choice_clock:clock(),
-    %% What each client has still to do, and the calls that wait for their replies.
-    clients :: #{pos_integer() => [request()]},
+    %% What each client has still to do and since when, and the calls that wait for their replies.
+    clients :: #{pos_integer() => {[request()], mixed_choice_transit:stamp()}},
     calls = #{} :: #{pos_integer() => {reference(), role(), Request :: term()}},
     excused = [] :: [role()],
     fault = none :: ending() | none,
@@ -56,9 +57,10 @@
 %% The pids are puppets that the caller monitors.
 -spec new(#{role() => pid()}, [[request()]], timeout()) -> world().
 new(Pids, Clients, Timeout) ->
+    Now = mixed_choice_transit:stamp(),
     #world{
         players = maps:map(fun(_, Pid) -> #player{pid = Pid} end, Pids),
-        clients = maps:from_list(lists:enumerate(Clients)),
+        clients = maps:from_list(lists:enumerate([{Client, Now} || Client <- Clients])),
         timeout = Timeout
     }.
 
@@ -75,17 +77,19 @@ init(_, _, _, World) ->
 
 %% The steps for which no time need pass.
 -spec ready(world()) -> [step()].
-ready(#world{players = Players, lanes = Lanes, clients = Clients, calls = Calls} = World) ->
-    lists:sort(
-        [Step || {Role, Player} <- maps:to_list(Players), Step <- own_steps(Role, Player, World)] ++
-            [{deliver, From, To} || {From, To} <- maps:keys(Lanes), listens(To, World)] ++
-            [
-                {client, Client}
-             || {Client, [{_, Role, _} | _]} <- maps:to_list(Clients),
-                not is_map_key(Client, Calls),
-                listens(Role, World)
-            ]
-    ).
+ready(#world{players = Players, transit = Transit, clients = Clients, calls = Calls} = World) ->
+    Own = [Step || {Role, Player} <- maps:to_list(Players), Step <- own_steps(Role, Player, World)],
+    Deliveries = [
+        {deliver, From, To}
+     || {From, To, Sent} <- mixed_choice_transit:fronts(Transit), admits(To, Sent, World)
+    ],
+    Requests = [
+        {client, Client}
+     || {Client, {[{_, Role, _} | _], Since}} <- maps:to_list(Clients),
+        not is_map_key(Client, Calls),
+        admits(Role, Since, World)
+    ],
+    lists:sort(Own ++ Deliveries ++ Requests).
 
 -spec own_steps(role(), #player{}, world()) -> [step()].
 own_steps(Role, #player{status = fresh}, _) ->
@@ -94,19 +98,27 @@ own_steps(Role, #player{status = Status, pid = Pid}, World) when Status =:= idle
     [{wake, Role} || Status =:= busy] ++
         case mixed_choice_clock:is_immediate(Role, World#world.clock) of
             true -> [{timeout, Role}];
-            false -> [{read, Role} || mixed_choice_puppet:mail(Pid)]
+            false -> [{read, Role} || mixed_choice_puppet:mail(Pid) > 0]
         end;
 own_steps(_, _, _) ->
     [].
 
--spec listens(role(), world()) -> boolean().
-listens(Role, #world{clock = Clock} = World) ->
-    status(Role, World) =/= fresh andalso not mixed_choice_clock:is_immediate(Role, Clock).
+%% Whether something that set out at a moment could be the next thing that a role sees.
+-spec admits(role(), mixed_choice_transit:stamp(), world()) -> boolean().
+admits(Role, Stamp, #world{clock = Clock, transit = Transit} = World) ->
+    case status(Role, World) of
+        Playing when Playing =:= idle; Playing =:= busy ->
+            not mixed_choice_clock:is_immediate(Role, Clock) andalso
+                mixed_choice_transit:may_arrive(Role, Stamp, Transit);
+        Other ->
+            Other =/= fresh
+    end.
 
 %% Each role's next timeout, soonest first, with the time until it is due.
 -spec timeouts(world()) -> [{step(), non_neg_integer()}].
 timeouts(#world{clock = Clock} = World) ->
-    [{{timeout, Role}, Time} || {Role, Time} <- mixed_choice_clock:due(Clock), listens(Role, World)].
+    Due = mixed_choice_clock:due(Clock),
+    [{{timeout, Role}, Time} || {Role, Time, Armed} <- Due, admits(Role, Armed, World)].
 
 %%% Taking a step
 
@@ -117,20 +129,18 @@ take(Step, World) ->
 -spec step(step(), world()) -> world().
 step({wake, Role}, World) ->
     order(Role, wake, World);
-step({read, Role}, World) ->
-    order(Role, read, remark({read, Role}, World));
-step({deliver, From, To}, #world{lanes = Lanes} = World) ->
-    {{value, Input}, Rest} = queue:out(map_get({From, To}, Lanes)),
-    case queue:is_empty(Rest) of
-        true -> order(To, Input, World#world{lanes = maps:remove({From, To}, Lanes)});
-        false -> order(To, Input, World#world{lanes = Lanes#{{From, To} := Rest}})
-    end;
+step({read, Role}, #world{transit = Transit} = World) ->
+    order(Role, read, World#world{transit = mixed_choice_transit:read_mail(Role, Transit)});
+step({deliver, From, To}, World) ->
+    {Input, Transit} = mixed_choice_transit:take(From, To, World#world.transit),
+    order(To, Input, World#world{transit = Transit});
 step({timeout, Role}, World) ->
     {Timer, Content, Clock} = mixed_choice_clock:fire(Role, World#world.clock),
-    order(Role, {event, Timer, Content}, remark({event, Role, Timer, Content}, World#world{clock = Clock}));
+    Fired = remark({event, Role, Timer, Content}, World#world{clock = Clock}),
+    order(Role, {event, Timer, Content}, Fired);
 step({client, Client}, #world{clients = Clients} = World0) ->
-    #{Client := [{_, Role, _} = Request | Later]} = Clients,
-    World = World0#world{clients = Clients#{Client := Later}},
+    #{Client := {[{_, Role, _} = Request | Later], Since}} = Clients,
+    World = World0#world{clients = Clients#{Client := {Later, Since}}},
     case is_playing(Role, World) of
         true -> request(Client, Request, World);
         false -> World
@@ -144,8 +154,8 @@ step({kill, Role}, World) ->
 -spec request(pos_integer(), request(), world()) -> world().
 request(Client, {call, Role, Request}, #world{calls = Calls} = World) ->
     Tag = make_ref(),
-    Calling = remark({event, Role, call, Request}, World#world{calls = Calls#{Client => {Tag, Role, Request}}}),
-    order(Role, {event, {call, {self(), Tag}}, Request}, Calling);
+    Calling = World#world{calls = Calls#{Client => {Tag, Role, Request}}},
+    order(Role, {event, {call, {self(), Tag}}, Request}, remark({event, Role, call, Request}, Calling));
 request(_, {Type, Role, Content}, World) ->
     order(Role, {event, Type, Content}, remark({event, Role, Type, Content}, World)).
 
@@ -155,8 +165,12 @@ collect(#world{calls = Calls} = World) ->
     lists:foldl(fun collect/2, World, lists:sort(maps:to_list(Calls))).
 
 -spec collect({pos_integer(), {reference(), role(), term()}}, world()) -> world().
-collect({Client, {Tag, Role, Request}}, #world{calls = Calls, replies = Replies} = World) ->
-    Freed = World#world{calls = maps:remove(Client, Calls)},
+collect({Client, {Tag, Role, Request}}, #world{clients = Clients, replies = Replies} = World) ->
+    #{Client := {Later, _}} = Clients,
+    Freed = World#world{
+        clients = Clients#{Client := {Later, mixed_choice_transit:stamp()}},
+        calls = maps:remove(Client, World#world.calls)
+    },
     receive
         {Tag, Reply} -> Freed#world{replies = [{Role, Request, Reply} | Replies]}
     after 0 ->
@@ -168,14 +182,15 @@ collect({Client, {Tag, Role, Request}}, #world{calls = Calls, replies = Replies}
 
 %% Each peer learns of the death after the messages that the role had sent it.
 -spec kill(role(), world()) -> world().
-kill(Role, #world{players = Players, lanes = Lanes, log = Log} = World) ->
+kill(Role, #world{players = Players, log = Log} = World) ->
     mixed_choice_helpers:sweep([(map_get(Role, Players))#player.pid]),
     Killed = set_status(Role, killed, World#world{
-        lanes = maps:filter(fun({_, To}, _) -> To =/= Role end, Lanes),
+        transit = mixed_choice_transit:drop(Role, World#world.transit),
         clock = mixed_choice_clock:clear(Role, World#world.clock),
         log = [{killed, Role} | Log]
     }),
-    lists:foldl(fun(To, Acc) -> post(Role, To, {down, Role, killed}, Acc) end, Killed, maps:keys(Players)).
+    Tell = fun(To, Acc) -> post(Role, To, {down, Role, killed}, Acc) end,
+    lists:foldl(Tell, Killed, maps:keys(Players)).
 
 -spec order(role(), mixed_choice_puppet:order(), world()) -> world().
 order(Role, Order, #world{players = Players, timeout = Timeout} = World) ->
@@ -186,8 +201,13 @@ order(Role, Order, #world{players = Players, timeout = Timeout} = World) ->
         {blocked, Stack} ->
             fault({blocked, Role, Stack}, set_status(Role, gone, World));
         {Outcome, State, Effects} ->
-            Moved = World#world{players = Players#{Role := Player#player{state = State}}},
-            outcome(Role, Outcome, lists:foldl(fun(Effect, Acc) -> effect(Role, Effect, Acc) end, Moved, Effects))
+            Mail = mixed_choice_puppet:mail(Pid),
+            Moved = World#world{
+                players = Players#{Role := Player#player{state = State}},
+                transit = mixed_choice_transit:count_mail(Role, Mail, World#world.transit)
+            },
+            Perform = fun(Effect, Acc) -> effect(Role, Effect, Acc) end,
+            outcome(Role, Outcome, lists:foldl(Perform, Moved, Effects))
     end.
 
 -spec outcome(role(), idle | busy | aborted | {done | failed, term()}, world()) -> world().
@@ -208,21 +228,25 @@ effect(Role, {send, To, Tag, Message}, #world{log = Log} = World) ->
     post(Role, To, {message, Tag, Message}, World#world{log = [{sent, To, Message} | Log]});
 effect(Role, {post, To, Notice}, World) ->
     post(Role, To, {notice, Notice}, World);
-effect(Role, {What, Message}, #world{log = Log, messages = Count} = World) when What =:= taken; What =:= purged ->
-    World#world{log = [{What, Role, Message} | Log], messages = Count + 1, remarks = 0};
+effect(Role, {What, Message}, #world{log = Log} = World) when What =:= taken; What =:= purged ->
+    World#world{log = [{What, Role, Message} | Log], messages = World#world.messages + 1, remarks = 0};
+effect(Role, {read, Type, Content}, World) ->
+    remark({event, Role, Type, Content}, World);
 effect(Role, Effect, #world{clock = Clock} = World) ->
     World#world{clock = mixed_choice_clock:set(Role, Effect, Clock)}.
 
 -spec post(role(), role(), mixed_choice_puppet:input(), world()) -> world().
-post(From, To, Input, #world{lanes = Lanes} = World) ->
+post(From, To, Input, #world{transit = Transit} = World) ->
     case status(To, World) of
         killed -> World;
-        _ -> World#world{lanes = Lanes#{{From, To} => queue:in(Input, maps:get({From, To}, Lanes, queue:new()))}}
+        _ -> World#world{transit = mixed_choice_transit:post(From, To, Input, Transit)}
     end.
 
 -spec remark(entry(), world()) -> world().
-remark(_, #world{remarks = ?REMARKS} = World) -> World;
-remark(Entry, #world{log = Log, remarks = Count} = World) -> World#world{log = [Entry | Log], remarks = Count + 1}.
+remark(_, #world{remarks = ?REMARKS} = World) ->
+    World;
+remark(Entry, #world{log = Log, remarks = Count} = World) ->
+    World#world{log = [Entry | Log], remarks = Count + 1}.
 
 -spec fault(ending(), world()) -> world().
 fault(Fault, #world{fault = none} = World) -> World#world{fault = Fault};
@@ -232,8 +256,8 @@ fault(_, World) -> World.
 
 %% How the session has ended, if it has. A role that has finished stays to purge what is on its way.
 -spec ending(world()) -> ending() | none.
-ending(#world{fault = none, players = Players, lanes = Lanes, excused = Excused} = World) ->
-    case map_size(Lanes) =:= 0 andalso map_size(states(World)) =:= 0 of
+ending(#world{fault = none, players = Players, transit = Transit, excused = Excused} = World) ->
+    case mixed_choice_transit:is_empty(Transit) andalso map_size(states(World)) =:= 0 of
         true ->
             case [Role || {Role, #player{status = killed}} <- maps:to_list(Players)] -- Excused of
                 [] -> finished;
@@ -253,8 +277,9 @@ only_excused_play(#world{excused = Excused} = World) ->
 %% Lets each role's terminate/3 run, with the reason that production would give it.
 -spec close(term(), world()) -> #{role() => {closed, Data :: term()} | ending()}.
 close(Ending, #world{players = Players, timeout = Timeout}) ->
+    Close = fun(Pid, Reason) -> mixed_choice_puppet:order(Pid, {close, Reason}, Timeout) end,
     maps:from_list([
-        {Role, closed(Role, mixed_choice_puppet:order(Pid, {close, reason(Role, Status, Ending)}, Timeout))}
+        {Role, closed(Role, Close(Pid, reason(Role, Status, Ending)))}
      || {Role, #player{pid = Pid, status = Status}} <- lists:sort(maps:to_list(Players)),
         Status =/= killed,
         Status =/= gone
@@ -277,7 +302,8 @@ closed(Role, {blocked, Stack}) -> {blocked, Role, Stack}.
 %% Where the roles are that have not ended.
 -spec states(world()) -> #{role() => state()}.
 states(#world{players = Players} = World) ->
-    maps:filtermap(fun(Role, #player{state = State}) -> is_playing(Role, World) andalso {true, State} end, Players).
+    States = maps:map(fun(_, #player{state = State}) -> State end, Players),
+    maps:filter(fun(Role, _) -> is_playing(Role, World) end, States).
 
 %% How many messages have been taken or purged.
 -spec messages(world()) -> non_neg_integer().
@@ -297,4 +323,4 @@ status(Role, #world{players = Players}) -> (map_get(Role, Players))#player.statu
 
 -spec set_status(role(), fresh | idle | busy | done | killed | gone, world()) -> world().
 set_status(Role, Status, #world{players = Players} = World) ->
-    World#world{players = maps:update_with(Role, fun(Player) -> Player#player{status = Status} end, Players)}.
+    World#world{players = Players#{Role := (map_get(Role, Players))#player{status = Status}}}.
