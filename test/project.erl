@@ -99,7 +99,7 @@ eval(Dir, Expression) ->
     {0, Value, _} = harness:run("erl", ["-noshell", "-eval", lists:flatten(Print)], Dir, Libs),
     Value.
 
-%% An expression that plays a session with the usual callback modules, and is `played' if it ends well.
+%% An expression that plays a session with the usual callback modules, and gives `played'.
 play(Protocol, Roles) ->
     Players = maps:from_list([
         {Role, {list_to_atom(lists:concat([Protocol, "_", Role])), []}}

@@ -23,13 +23,14 @@ app_infos(State) ->
 apps(State) ->
     [app(AppInfo, State) || AppInfo <- app_infos(State)].
 
-%% @doc Every folder of the project to which a callback module may have been moved.
+%% @doc Every folder of the project to which a callback module may have been moved. They are of no
+%% concern to a dependency.
 -spec project_dirs(rebar_state:t()) -> [binary()].
 project_dirs(State) ->
     [
         path(filename:join(rebar_app_info:dir(AppInfo), Dir))
-     || AppInfo <- rebar_state:project_apps(State),
-        is_project_app(hd(app_infos(State)), State),
+     || lists:all(fun(InHand) -> is_project_app(InHand, State) end, app_infos(State)),
+        AppInfo <- rebar_state:project_apps(State),
         Dir <- rebar_dir:all_src_dirs(rebar_app_info:opts(AppInfo), ["src"], []) ++ ["test"]
     ].
 
@@ -93,7 +94,8 @@ option({Key, Value}, Options, AppInfo) when is_map_key(Key, Options) ->
         {false, Expected} -> refuse(AppInfo, "~ts must be ~ts, not ~tp", [Key, Expected, Value])
     end;
 option(Other, _, AppInfo) ->
-    refuse(AppInfo, "~tp is not one of {import_path, _}, {role_dir, _}, {callback_dir, _}", [Other]).
+    Known = "{import_path, _}, {role_dir, _}, {callback_dir, _}",
+    refuse(AppInfo, "~tp is not one of ~ts", [Other, Known]).
 
 -spec expect(atom(), term()) -> {boolean(), string()}.
 expect(import_path, Entries) ->
@@ -112,7 +114,8 @@ is_folder_name(Name) ->
     Name =/= [] andalso io_lib:printable_unicode_list(Name).
 
 %% rebar3 would never compile a module that lay outside the source folders.
--spec output_dir(atom(), string() | default, file:filename(), rebar_app_info:t()) -> file:filename().
+-spec output_dir(atom(), string() | default, file:filename(), rebar_app_info:t()) ->
+    file:filename().
 output_dir(_, default, Default, _) ->
     Default;
 output_dir(Key, Name, _, AppInfo) ->
@@ -124,19 +127,25 @@ output_dir(Key, Name, _, AppInfo) ->
         false -> refuse(AppInfo, "~ts must be within src_dirs, and \"~ts\" is not", [Key, Name])
     end.
 
--spec import_dirs(string() | {app, atom()}, rebar_app_info:t(), rebar_state:t()) -> [file:filename()].
+-spec import_dirs(string() | {app, atom()}, rebar_app_info:t(), rebar_state:t()) ->
+    [file:filename()].
 import_dirs({app, Name}, AppInfo, State) ->
     Known = rebar_state:project_apps(State) ++ rebar_state:all_deps(State),
     case rebar_app_utils:find(atom_to_binary(Name), Known) of
         {ok, Other} ->
             source_dirs(Other);
         error ->
-            %% Only `compile' has the dependencies at hand; other tasks find them where it left them.
+            %% Only `compile' has the dependencies at hand. Other tasks look where it left them.
             Places = [rebar_dir:checkouts_dir(State), rebar_dir:deps_dir(State)],
-            case [Dir || Place <- Places, filelib:is_dir(Dir = filename:join([Place, Name, "src"]))] of
-                [Dir | _] -> [Dir];
-                [] -> refuse(AppInfo, "import_path names ~ts, which is not in the project or among "
-                                      "its fetched dependencies (see `rebar3 get-deps`)", [Name])
+            Dirs = [filename:join([Place, Name, "src"]) || Place <- Places],
+            case lists:filter(fun filelib:is_dir/1, Dirs) of
+                [Dir | _] ->
+                    [Dir];
+                [] ->
+                    Text =
+                        "import_path names ~ts, which is not in the project or among its fetched "
+                        "dependencies (see `rebar3 get-deps`)",
+                    refuse(AppInfo, Text, [Name])
             end
     end;
 import_dirs(Name, AppInfo, _) ->

@@ -10,7 +10,10 @@
 -type bounds() :: #{queue | rounds | states | memory => pos_integer() | nil}.
 
 -type app() :: #{
-    source_dirs := [path()], import_path := [path()], role_dir := path(), callback_dir := path() | nil
+    source_dirs := [path()],
+    import_path := [path()],
+    role_dir := path(),
+    callback_dir := path() | nil
 }.
 -type task() ::
     {check, #{format := text | json}}

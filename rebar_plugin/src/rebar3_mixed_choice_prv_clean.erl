@@ -10,7 +10,7 @@ init(State) ->
         {short_desc, "Remove the generated role modules."},
         {desc,
             "Removes the generated role modules and their beams. Callback modules are yours, and\n"
-            "stay. To make this part of `rebar3 clean`, add to the provider_hooks in rebar.config:\n\n"
+            "stay. To make this part of `rebar3 clean`, add to provider_hooks in rebar.config:\n\n"
             "  {pre, [{clean, {mixed_choice, clean}}]}\n"}
     ],
     rebar3_mixed_choice_task:declare(clean, ?MODULE, Details, State).

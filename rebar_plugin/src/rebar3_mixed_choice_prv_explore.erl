@@ -9,13 +9,13 @@ init(State) ->
         {example, "rebar3 mixed_choice explore --protocol Timeout --queue 8"},
         {short_desc, "Try every ordering of events, and print the shortest run to a fault."},
         {desc,
-            "Looks for a deadlock, a starved role, an unexpected or orphan message, and roles that\n"
-            "commit to different sides. It also runs on a protocol that `check` refuses, if that can\n"
-            "be projected. The report says which bounds it used, and whether it reached them.\n"},
+            "Looks for a deadlock, a starved role, an unexpected or orphan message, and roles\n"
+            "that commit to different sides. It also runs on a protocol that `check` refuses, if\n"
+            "that can be projected. The report names its bounds, and those that it reached.\n"},
         {opts, [
             rebar3_mixed_choice_args:protocol_option(),
-            {queue, undefined, "queue", string, "The most messages from one role waiting for another."},
-            {rounds, undefined, "rounds", string, "The most unsettled rounds of one mixed choice."},
+            {queue, undefined, "queue", string, "The most waiting messages from one sender."},
+            {rounds, undefined, "rounds", string, "The most unsettled rounds of a mixed choice."},
             {states, undefined, "states", string, "The most states to visit."},
             {memory, undefined, "memory", string, "About the most memory to use, in MiB."},
             {format, undefined, "format", string, "text (the default) or mermaid."}

@@ -8,7 +8,7 @@ init(State) ->
     Details = [
         {example, "rebar3 mixed_choice project --protocol Timeout --role B"},
         {short_desc, "Print each role's local protocol."},
-        {desc, "Prints what each role sends and receives, in every protocol or in the one named.\n"},
+        {desc, "Prints what each role sends and receives, in one protocol or in all.\n"},
         {opts, [
             rebar3_mixed_choice_args:protocol_option(),
             {role, $r, "role", string, "Only this role."}

@@ -42,7 +42,8 @@ ebin_dirs(AppInfo) ->
     case lists:reverse(filename:split(Ebin)) of
         ["ebin", App, "lib", _Profile | Above] when Above =/= [] ->
             Build = filename:join(lists:reverse(Above)),
-            [filename:join([Build, Name, "lib", App, "ebin"]) || Name <- filelib:wildcard("*", Build)];
+            Profiles = filelib:wildcard("*", Build),
+            [filename:join([Build, Profile, "lib", App, "ebin"]) || Profile <- Profiles];
         _ ->
             [Ebin]
     end.

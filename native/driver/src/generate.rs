@@ -41,7 +41,15 @@ pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) 
     let users: Vec<&Existing> =
         own.iter().flatten().chain(&others).filter(|module| !module.generated).collect();
 
-    let mut owners = Owners { users: &users, generated: HashMap::new() };
+    let mut owners = Owners { users: &users, taken: HashMap::new() };
+    let is_own = |module: &Existing| own.iter().flatten().any(|it| it.path == module.path);
+    for module in others.iter().filter(|module| module.generated && !is_own(module)) {
+        let owner = format!(
+            "{} (if its protocol has moved here, run `rebar3 mixed_choice clean`)",
+            module.path.display()
+        );
+        owners.taken.insert(module.name.clone(), owner);
+    }
     let codes: Vec<Vec<RoleCode>> = (targets.iter())
         .map(|target| {
             let compilations = compile_all(&target.inputs, report);
@@ -83,8 +91,8 @@ pub fn clean(targets: &[Target], report: &mut Report) -> Vec<String> {
 /// Who has each module name.
 struct Owners<'a> {
     users: &'a [&'a Existing],
-    /// The protocol file behind each name given out so far.
-    generated: HashMap<String, String>,
+    /// The generated modules so far, each with a phrase for errors.
+    taken: HashMap<String, String>,
 }
 
 impl Owners<'_> {
@@ -101,14 +109,15 @@ impl Owners<'_> {
         }
         report.diagnose(sources, &erlang::clashes(&codes, &|name| self.owner(name, &codes)));
         for module in codes.iter().flat_map(|code| [&code.role_module, &code.callback_module]) {
-            self.generated.insert(module.name.clone(), sources.files()[0].path.clone());
+            let owner = format!("a module generated from {}", sources.files()[0].path);
+            self.taken.insert(module.name.clone(), owner);
         }
         codes
     }
 
     fn owner(&self, name: &str, codes: &[RoleCode]) -> Option<String> {
-        if let Some(file) = self.generated.get(name) {
-            return Some(format!("a module generated from {file}"));
+        if let Some(owner) = self.taken.get(name) {
+            return Some(owner.clone());
         }
         // The user's module with a callback module's name is that callback module.
         let user = self.users.iter().find(|module| module.name == name)?;

@@ -51,7 +51,7 @@ pub fn run<T: Send>(
         Ok(Ok(value)) => return (report, Some(value)),
         Ok(Err(_)) => report.error(
             Status::Crashed,
-            "the compiler crashed. This is a bug in mixed_choice; please report it with the protocol",
+            "the compiler crashed. This is a bug: please report it, with the protocol",
         ),
         Err(cause) => report.fail(format_args!("cannot start the compiler's thread: {cause}")),
     }
