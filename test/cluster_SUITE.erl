@@ -122,6 +122,7 @@ node_without_the_protocol(Config) ->
         Start = fun(Node) -> mixed_choice:start(timeout, Roles#{c => {timeout_c, [], #{node => Node}}}, #{timeout => 30000}) end,
         Path = [Dir || Dir <- code:get_path(), filelib:wildcard("gen_timeout_c.beam", Dir) =:= []],
         true = erpc:call(Second, code, set_path, [Path]),
+        ok = erpc:call(Second, erl_prim_loader, set_path, [Path]),
         ?assertMatch({error, {no_role_module, #{module := gen_timeout_c}}}, Start(Second)),
         kill_node(Third),
         ?assertEqual({error, {role_failed, c, noconnection}}, Start(Third))
