@@ -43,3 +43,11 @@ fn a_fault_far_away_is_left_out() {
         assert_eq!((found[0].0, !found[0].1.is_empty()), (Code::ClearTermination, shown));
     }
 }
+
+#[test]
+fn the_manual_shows_a_real_report() {
+    let manual = include_str!("../../../../docs/explore.md");
+    let block = |kind| manual.split(kind).nth(1).unwrap().split("```").next().unwrap();
+    let report = explore(&project(block("```scribble\n")), &Bounds::default());
+    assert_eq!(report.to_string(), block("```text\n"));
+}
