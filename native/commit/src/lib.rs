@@ -81,6 +81,10 @@ pub struct Position {
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct History {
     /// The earlier stretches of the path that may still hold an open frame.
+    ///
+    /// This is the one part that can grow: by a stretch for each inner right turn, while the role
+    /// stays uncommitted in an outer mixed choice that a loop keeps entering. That choice's
+    /// observer may yet turn in any of those rounds, and only some of them lie on the role's path.
     pub trail: Vec<Stretch>,
     /// The latest epoch entered, for each mixed choice that has gone right.
     pub entered: Vec<Epoch>,

@@ -122,6 +122,26 @@ fn a_tight_bound_makes_no_fault() {
     assert!(reached >= 200, "a bound was reached only {reached} times");
 }
 
+/// A callback sees a message's peer and label, and not the side that it belongs to.
+#[test]
+fn a_label_says_what_comes_next() {
+    for_all_accepted(1_000, |_, system| {
+        for machine in &system.machines {
+            for state in machine.graph.node_indices() {
+                let mut seen = BTreeMap::new();
+                for (step, target) in machine.transitions(state) {
+                    let (sends, outcome) = (step.kind.sends(), (target, step.payload.len()));
+                    let other = seen.insert((sends, step.peer, &step.label), outcome);
+                    if other.is_some_and(|other| sends || other != outcome) {
+                        return Err(format!("{} in {}", step.label, machine.graph[state].name));
+                    }
+                }
+            }
+        }
+        Ok(())
+    });
+}
+
 #[test]
 fn traces_agree_with_the_global_semantics() {
     for_all_accepted(800, |tree, system| {
