@@ -20,6 +20,7 @@ all() ->
         finished_role_purges_latecomers,
         pure_sender_sees_interrupt,
         pure_sender_answers_sys,
+        mail_does_not_starve_a_role,
         tags_do_not_grow,
         nif_refuses_malformed_terms
     ].
@@ -215,6 +216,18 @@ counters(Pid) ->
     {status, _, _, [_, _, _, _, Report]} = sys:get_status(Pid),
     [Counters] = [Shown || {data, [{"State", {_, Shown}}]} <- Report],
     Counters.
+
+%% Q has a send to make at every step, and a thousand other messages are ahead of its reminder.
+mail_does_not_starve_a_role(_) ->
+    {Session, #{q := Q}} = flood(),
+    sys:suspend(Q),
+    [puppet:act(Q, fun(_) -> keep_state_and_data end) || _ <- lists:seq(1, 1000)],
+    Request = gen_statem:send_request(Q, '$mixed_choice_info'),
+    #{sent := Before} = counters(Q),
+    sys:resume(Q),
+    {reply, #{sent := After}} = gen_statem:wait_response(Request, 10000),
+    ?assert(After - Before >= 1000, {Before, After}),
+    mixed_choice:stop(Session).
 
 tags_do_not_grow(_) ->
     {Session, #{client := Client, server := Server}} = puppet:session(retry_loop, [client, server]),

@@ -186,6 +186,7 @@ post(Posts, Peers) ->
     lists:foreach(fun({To, Notice}) -> mixed_choice_peers:tell(To, {failure, Notice}, Peers) end, Posts).
 
 %% A role that could go on for ever lets its mail overtake it: an interrupt may be waiting there.
+%% Every event earns one step, so that a stream of mail cannot starve the role either.
 -spec proceed(idle | busy, role(), host(), [gen_statem:action()], non_neg_integer()) -> result().
 proceed(idle, Role, Host, Actions, _) ->
     case mixed_choice_role:state(Role) of
@@ -193,14 +194,12 @@ proceed(idle, Role, Host, Actions, _) ->
         State when Actions =:= [] -> {next_state, State, Host#host{role = Role}};
         _ -> pause(Host#host{role = Role}, Actions)
     end;
-proceed(busy, Role, #host{mode = waking} = Host, Actions, _) ->
-    pause(Host#host{role = Role}, Actions);
 proceed(busy, Role, #host{session = Session, mode = Mode} = Host, Actions, Steps) ->
     case Steps =:= ?BURST orelse Mode =:= lingering orelse (Steps > 0 andalso has_no_mail()) of
         true ->
             step(fun mixed_choice_role:next/1, Role, Host, Actions, Steps);
         false ->
-            self() ! ?NOTICE(Session, wake),
+            _ = Mode =:= waking orelse (self() ! ?NOTICE(Session, wake)),
             pause(Host#host{role = Role, mode = waking}, Actions)
     end.
 
