@@ -39,10 +39,14 @@ pub fn compile(path: &str, bytes: &[u8], loader: &dyn Loader) -> Compilation {
     let Resolved { sources, protocols: graphs, mut diagnostics } =
         resolve::resolve(path, bytes, loader);
     let mut sound = diagnostics.is_empty();
-    let (mut protocols, budget) = (Vec::new(), Budget::full());
+    let (mut protocols, budget, mut searches) = (Vec::new(), Budget::full(), 0);
     for (name, graph) in graphs {
         let graph = graph.filter(|_| diagnostics.len() <= limits::ERRORS && !budget.is_spent());
-        let (system, errors) = graph.map(|it| check(it, &budget)).unwrap_or_default();
+        let (system, mut errors) = graph.map(|it| check(it, &budget)).unwrap_or_default();
+        if let (Some(system), false) = (&system, errors.is_empty() || searches == limits::RUNS) {
+            explore::illustrate(system, &mut errors);
+            searches += 1;
+        }
         let valid = system.is_some() && errors.is_empty();
         diagnostics.extend(errors);
         if name.span.file == ROOT {
@@ -58,9 +62,6 @@ pub fn compile(path: &str, bytes: &[u8], loader: &dyn Loader) -> Compilation {
 fn check(protocol: Protocol, budget: &Budget) -> (Option<System>, Vec<Diagnostic>) {
     let unfit = erlang::validate(&protocol);
     let Outcome { system, mut diagnostics } = check::check_within(protocol, budget);
-    if let Some(system) = &system {
-        explore::illustrate(system, &mut diagnostics);
-    }
     diagnostics.extend(unfit);
     (system, diagnostics)
 }

@@ -32,6 +32,24 @@ pub enum Code {
 }
 
 impl Code {
+    pub const ALL: [Code; 15] = [
+        Code::Syntax,
+        Code::Name,
+        Code::SelfMessage,
+        Code::Unguarded,
+        Code::Unreachable,
+        Code::Choice,
+        Code::MixedShape,
+        Code::AmbiguousLabel,
+        Code::SingleDecision,
+        Code::ClearTermination,
+        Code::Balance,
+        Code::Projection,
+        Code::FailedRole,
+        Code::Unsupported,
+        Code::Limit,
+    ];
+
     pub fn as_str(self) -> &'static str {
         match self {
             Code::Syntax => "syntax",

@@ -41,6 +41,9 @@ pub const CHECK_STEPS: usize = 20_000_000;
 /// Errors reported for one file.
 pub const ERRORS: usize = 100;
 
+/// Invalid protocols in one file that are searched for a run that shows their fault.
+pub const RUNS: usize = 10;
+
 /// Names of a likely length that are compared with a misspelt one.
 pub const SUGGESTIONS: usize = 200;
 

@@ -1,10 +1,13 @@
 //! Says in the user's words why a phrase does not parse.
 
+use super::ast::Block;
 use super::{EXPLICIT_COMMITS, Rule, syntax};
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::wording::{closest, either, shorten};
 use crate::source::{FileId, Span};
 use pest::error::{Error, ErrorVariant, InputLocation};
+
+const CURLY_QUOTES: [char; 13] = ['‘', '’', '‚', '‛', '“', '”', '„', '‟', '«', '»', '′', '″', '´'];
 
 const MESSAGE: &str = "label(Type) from A to B;";
 
@@ -12,7 +15,7 @@ const MESSAGE: &str = "label(Type) from A to B;";
 const STATEMENTS: &[(&str, &str)] = &[
     ("choice", "choice at A { ... } or { ... }"),
     ("mixed", "mixed { ... } or { ... }"),
-    ("or", "or { ... }"),
+    ("or", "or { ... }` or `or A -> B { ... }"),
     ("rec", "rec Name { ... }"),
     ("continue", "continue Name;"),
     ("do", "do Name(A, B);"),
@@ -36,6 +39,30 @@ pub fn annotation(span: Span, place: &str) -> Diagnostic {
     syntax(format!("this annotation means nothing {place}"), span, "not known here", &fix)
 }
 
+/// Braces that do not pair up by `end`. The block that is left open is rarely the one at fault, so
+/// this blames the first whose `}` is indented less than its `{`.
+pub fn unclosed(text: &str, blocks: &[Block], open: Span, end: usize) -> Diagnostic {
+    let indent = |at: u32| {
+        let line = text[..at as usize + 1].rsplit('\n').next().unwrap_or_default();
+        line.len() - line.trim_ascii_start().len()
+    };
+    let starts_line = |at: u32| text[..at as usize].trim_end_matches(' ').ends_with('\n');
+    let suspect = (blocks.iter().map(|block| block.span))
+        .filter(|span| span.end > span.start + 1 && starts_line(span.end - 1))
+        .filter(|span| indent(span.end - 1) < indent(span.start))
+        .min_by_key(|span| span.end);
+    let (brace, place, remark) = match suspect {
+        Some(span) => (
+            Span { end: span.start + 1, ..span },
+            span.last_byte(),
+            "by its indentation, this closes an outer block",
+        ),
+        None => (open, Span::new(open.file, end..end), "expected `}` by here"),
+    };
+    let fix = "add the `}` that is missing, at the end of this block or of one inside it";
+    syntax("a `{` is never closed", brace, "this block is still open", fix).with(place, remark)
+}
+
 /// A phrase that starts at `start`, and parses as far as `at`.
 pub struct Failure<'a> {
     file: FileId,
@@ -55,6 +82,11 @@ impl<'a> Failure<'a> {
                     expected.push(words);
                 }
             }
+        }
+        // A keyword could have been a label, but alone it hardly was meant as one.
+        let read = text[start..start + at].trim_ascii_end();
+        if STATEMENTS.iter().any(|form| form.0 == read) {
+            expected.retain(|words| !["`from`", "`(`"].contains(words));
         }
         Self { file, text, start, at: start + at, expected }
     }
@@ -99,21 +131,28 @@ impl<'a> Failure<'a> {
             let (span, fix) = (self.span(self.parsed_end(), ""), "end it with `;`");
             return syntax("expected `;` at the end of this statement", span, "missing `;`", fix);
         }
-        self.foreign_character()
+        self.curly_quote()
+            .or_else(|| self.foreign_character())
             .or_else(|| self.open_quote())
             .or_else(|| self.misspelt_opening(forms))
             .unwrap_or_else(|| self.unexpected(forms, top_level))
     }
 
+    /// A curly quote that was meant to close a string fails only further on, if at all.
+    fn curly_quote(&self) -> Option<Diagnostic> {
+        let rest = &self.text[self.at..];
+        let doubtful =
+            if rest.starts_with(['"', '\'']) { rest.lines().next()? } else { token(rest) };
+        let read = &self.text[self.start..self.at + doubtful.len()];
+        let (offset, quote) = read.match_indices(CURLY_QUOTES).next()?;
+        let message = format!("`{quote}` is a curly quote, as word processors and PDFs write them");
+        let fix = "use straight quotes: `'` in an annotation, `\"` in a declaration";
+        Some(syntax(message, self.span(self.start + offset, quote), "not a straight quote", fix))
+    }
+
     fn foreign_character(&self) -> Option<Diagnostic> {
         let found = token(&self.text[self.at..]);
         let odd = found.chars().find(|c| !c.is_ascii() || c.is_ascii_control())?;
-        if "‘’‚‛“”„‟«»′″´".contains(odd) {
-            let message =
-                format!("`{odd}` is a curly quote, as word processors and PDFs write them");
-            let fix = "use straight quotes: `'` in an annotation, `\"` in a declaration";
-            return Some(syntax(message, self.span(self.at, found), "not a straight quote", fix));
-        }
         let point = format!("U+{:04X}", odd as u32);
         if !is_letter(odd) {
             let message = format!("the character `{odd}` ({point}) can stand only in a comment");

@@ -85,7 +85,11 @@ impl Parser<'_> {
                     }
                     self.at += pair.as_span().end();
                 }
-                Err(_) if rule == Rule::statement && starts_protocol(rest) => self.finish(),
+                Err(_) if rule == Rule::statement && starts_protocol(rest) => {
+                    // Among other errors this one goes unreported, and so uncounted.
+                    self.abandoned = self.recovered;
+                    self.finish();
+                }
                 Err(error) => self.recover(&error),
             }
             let over = self.errors.last().is_some_and(|error| error.code == Code::Limit);
@@ -99,11 +103,10 @@ impl Parser<'_> {
     /// Ends the file, or a protocol that lacks a `}`.
     fn finish(&mut self) {
         if let (Some(&block), false) = (self.open.last(), self.recovered) {
-            let brace = self.protocol().blocks[block].span;
-            let end = self.text[..self.at].trim_ascii_end().len();
-            let fix = "add the `}` that is missing, here or in a block inside this one";
-            let error = syntax("a `{` is never closed", brace, "this block is still open", fix);
-            self.errors.push(error.with(Span::new(self.id, end..end), "expected `}` by here"));
+            let (text, end) = (self.text, self.text[..self.at].trim_ascii_end().len());
+            let blocks = &self.protocol().blocks;
+            let error = explain::unclosed(text, blocks, blocks[block].span, end);
+            self.errors.push(error);
         }
         if self.open.is_empty() {
             self.no_annotation();

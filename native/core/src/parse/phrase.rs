@@ -91,7 +91,7 @@ impl Phrase<'_> {
 
     pub fn data(&mut self, pair: &Pair) -> Data {
         let (text, origin) = (nth(pair, Rule::string, 0), nth(pair, Rule::string, 1));
-        if text.as_str().len() > limits::TYPE_LENGTH {
+        if unquote(&text).len() > limits::TYPE_LENGTH {
             let fix = "define the type in an Erlang module, and name it here";
             self.over(limits::TYPE_LENGTH, "bytes in a type", self.span(&text), fix);
         }
