@@ -1,7 +1,7 @@
 %% @private A task's command-line arguments, checked and in the form that the compiler takes.
 -module(rebar3_mixed_choice_args).
 
--export([parse/1, protocol_option/0, name/2, format/2, integer/4]).
+-export([parse/1, words/1, protocol_option/0, name/2, format/2, integer/4]).
 -export_type([t/0]).
 
 -type t() :: [{atom(), term()}].
@@ -9,14 +9,20 @@
 %% @doc The options of a task that takes no other arguments.
 -spec parse(rebar_state:t()) -> t().
 parse(State) ->
-    case rebar_state:command_parsed_args(State) of
-        {Options, []} ->
-            Options;
-        {_, [Extra | _]} ->
+    case words(State) of
+        [] ->
+            element(1, rebar_state:command_parsed_args(State));
+        [Extra | _] ->
             rebar3_mixed_choice_task:fail(
                 "unexpected argument ~ts. The task finds the protocols in src/**/*.scr", [Extra]
             )
     end.
+
+%% @doc The arguments that are not options. rebar3 files the first of them under `task'.
+-spec words(rebar_state:t()) -> [string()].
+words(State) ->
+    {Options, Rest} = rebar_state:command_parsed_args(State),
+    proplists:get_all_values(task, Options) ++ Rest.
 
 -spec protocol_option() -> {protocol, char(), string(), string, string()}.
 protocol_option() ->

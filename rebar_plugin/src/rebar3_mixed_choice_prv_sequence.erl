@@ -17,8 +17,8 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
-    case rebar_state:command_parsed_args(State) of
-        {_, [File]} ->
+    case rebar3_mixed_choice_args:words(State) of
+        [File] ->
             Path = rebar3_mixed_choice_config:path(File),
             _ = rebar3_mixed_choice_task:call({sequence_file, Path}, []),
             {ok, State};
