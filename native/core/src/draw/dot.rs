@@ -2,16 +2,10 @@
 
 use super::picture::{COMMIT_COLOUR, Picture, SWITCH_COLOUR, Shape, Stroke};
 
-/// How many pictures stand side by side.
-const COLUMNS: usize = 4;
-
 /// One graph, with a cluster for each picture.
 pub fn document(name: &str, pictures: &[Picture]) -> String {
     let mut out = format!("digraph \"{}\" {{\n", escape(name));
-    out +=
-        "    graph [fontname=Helvetica, fontsize=15, color=gray70, nodesep=0.35, ranksep=0.35];\n";
-    // Each cluster is laid out alone, or a tall box in one would stretch the rows of all.
-    out += &format!("    graph [pack=20, packmode=\"array_tu{COLUMNS}\", pad=0.2];\n");
+    out += "    graph [fontname=Helvetica, fontsize=15, color=gray70, nodesep=0.35, ranksep=0.3, pad=0.6];\n";
     out += "    node [fontname=Helvetica, fontsize=12, shape=box, height=0.35];\n";
     out += "    edge [fontname=Helvetica, fontsize=11, arrowsize=0.8];\n";
     for (id, picture) in pictures.iter().enumerate() {
@@ -23,7 +17,9 @@ pub fn document(name: &str, pictures: &[Picture]) -> String {
                 Shape::State => "style=\"rounded,filled\", fillcolor=aliceblue",
                 Shape::Messages => "margin=\"0.15,0.08\"",
                 Shape::Choice => "shape=hexagon, style=filled, fillcolor=gray95, margin=0.02",
-                Shape::Mixed => "shape=hexagon, style=filled, fillcolor=bisque, margin=0.02",
+                Shape::Mixed => {
+                    "shape=hexagon, style=filled, fillcolor=bisque, margin=0.02, ordering=out"
+                }
                 Shape::End => "style=rounded, peripheries=2",
             };
             let label = match node.shape {

@@ -32,13 +32,17 @@ pub fn picture(system: &System) -> Picture {
     let start = picture.node(Shape::Start, Vec::new());
     let mut drawn = HashMap::new();
     let mut arrows = vec![(start, protocol.start, Stroke::Plain, None)];
-    while let Some((from, mut id, stroke, mut caption)) = arrows.pop() {
+    while let Some((from, mut id, stroke, mut note)) = arrows.pop() {
         if let Node::Continue { target, .. } = protocol.node(id) {
-            (id, caption) = (*target, caption.or(Some("continue")));
+            (id, note) = (*target, note.or(Some("continue")));
+        }
+        // Each way out gets its own end, which saves long arrows.
+        if matches!(protocol.node(id), Node::End) {
+            drawn.remove(&id);
         }
         let to = *drawn.entry(id).or_insert_with(|| {
             let here = picture.nodes.len();
-            let mut arrow = |next, stroke, caption| arrows.push((here, next, stroke, caption));
+            let mut arrow = |next, stroke, note| arrows.push((here, next, stroke, note));
             let (shape, lines) = match protocol.node(id) {
                 Node::Choice { at, branches, .. } => {
                     branches.iter().rev().for_each(|it| arrow(it.start, Stroke::Plain, None));
@@ -69,7 +73,7 @@ pub fn picture(system: &System) -> Picture {
             };
             picture.node(shape, lines)
         });
-        picture.edge(from, to, stroke, caption.map(String::from).into_iter().collect());
+        picture.edge(from, to, stroke, note.map(String::from).into_iter().collect());
     }
     picture
 }

@@ -2,8 +2,11 @@
 
 use super::picture::{Picture, Shape, Stroke, caption};
 use crate::global::RoleId;
-use crate::machine::{Kind, System, Transition};
+use crate::machine::{DONE, Kind, System, Transition};
 use std::collections::HashMap;
+
+/// When more states than this switch straight to the end, each gets its own copy of it.
+const LONG_ARROWS: usize = 3;
 
 pub fn picture(system: &System, role: RoleId) -> Picture {
     let machine = &system.machines[role.0];
@@ -16,29 +19,46 @@ pub fn picture(system: &System, role: RoleId) -> Picture {
     let start = picture.node(Shape::Start, Vec::new());
     picture.edge(start, machine.start.index(), Stroke::Plain, Vec::new());
 
+    let ends_at_once = |state| {
+        let mut moves = machine.transitions(state).into_iter();
+        moves.any(|(it, target)| stroke(it) == Stroke::Switch && machine.is_done(target))
+    };
+    let crowded = machine.graph.node_indices().filter(|&it| ends_at_once(it)).count() > LONG_ARROWS;
+    let mut entered_otherwise = machine
+        .graph
+        .raw_edges()
+        .iter()
+        .any(|edge| machine.is_done(edge.target()) && stroke(&edge.weight) != Stroke::Switch);
     for state in machine.graph.node_indices() {
         let moves = machine.transitions(state).into_iter().map(|(transition, target)| {
             let event = if transition.kind.sends() { "τ / " } else { "" };
-            (
-                transition,
-                target,
-                caption(&prefix(system, event, transition), &transition.label, &transition.payload),
-            )
+            (transition, target, format!("{event}{}", action(system, transition)))
         });
-        let overrules = machine.overrules(state).into_iter().map(|overrule| {
-            let seen = caption(&prefix(system, "", overrule.seen), &overrule.seen.label, &[]);
-            let before = prefix(system, &format!("{} / ", seen.concat()), overrule.turn);
-            (overrule.turn, overrule.target, caption(&before, &overrule.turn.label, &[]))
+        let overrules = machine.overrules(state).into_iter().map(|it| {
+            (
+                it.turn,
+                it.target,
+                format!("{} / {}", action(system, it.seen), action(system, it.turn)),
+            )
         });
         // Moves that go the same way share one arrow.
         let mut arrows = HashMap::new();
-        for (transition, target, lines) in moves.chain(overrules) {
+        for (transition, target, line) in moves.chain(overrules) {
             let stroke = stroke(transition);
             let at = *arrows.entry((target, stroke)).or_insert_with(|| {
-                picture.edge(state.index(), target.index(), stroke, Vec::new());
+                let mut to = target.index();
+                if crowded && stroke == Stroke::Switch && machine.is_done(target) {
+                    to = if entered_otherwise {
+                        picture.node(Shape::End, vec![DONE.into()])
+                    } else {
+                        to
+                    };
+                    entered_otherwise = true;
+                }
+                picture.edge(state.index(), to, stroke, Vec::new());
                 picture.edges.len() - 1
             });
-            picture.edges[at].lines.extend(lines);
+            picture.edges[at].lines.push(line);
         }
     }
     for edge in picture.edges.iter_mut().filter(|edge| edge.stroke == Stroke::Commit) {
@@ -47,14 +67,15 @@ pub fn picture(system: &System, role: RoleId) -> Picture {
     picture
 }
 
-fn prefix(system: &System, event: &str, transition: &Transition) -> String {
+fn action(system: &System, transition: &Transition) -> String {
     let sign = match transition.kind {
         Kind::Send => "!",
         Kind::Receive => "?",
         Kind::Turn(_) => "!*",
         Kind::Switch(_) => "?*",
     };
-    format!("{event}{}{sign}", system.protocol.role(transition.peer))
+    let label = caption("", &transition.label, &[]).concat();
+    format!("{}{sign}{label}", system.protocol.role(transition.peer))
 }
 
 fn stroke(transition: &Transition) -> Stroke {

@@ -4,7 +4,7 @@ use crate::global::Payload;
 use crate::names::Label;
 
 /// How many characters a line of a label may have before its payload is folded.
-const LABEL_WIDTH: usize = 34;
+const LABEL_WIDTH: usize = 56;
 
 pub const COMMIT_COLOUR: &str = "#1a7f37";
 pub const SWITCH_COLOUR: &str = "#c2410c";
