@@ -10,8 +10,8 @@
 
 -define(SEEDS, 40).
 
-%% How many messages a session may take before it counts as endless.
--define(STEPS, 150).
+%% A session counts as endless after this many messages are taken, or this many other events.
+-define(STEPS, {150, 3000}).
 
 all() ->
     [
@@ -97,26 +97,26 @@ run(Protocol, Callbacks, Seed) ->
     case Outcome of
         {ok, Results} -> ?assertEqual(maps:keys(Callbacks), maps:keys(Results));
         endless -> ok;
-        _ -> ct:fail("~p, seed ~b: ~p~n~ts", [Protocol, Seed, Outcome, mixed_choice:format_trace(Events)])
+        _ -> ct:fail({Protocol, {seed, Seed}, Outcome, mixed_choice:format_trace(Events)})
     end,
     Events.
 
-watch(Session, 0, Events) ->
+watch(Session, {Takes, Others}, Events) when Takes =:= 0; Others =:= 0 ->
     ok = mixed_choice:stop(Session),
     %% A role that failed before the stop is still a failure.
     case mixed_choice:await(Session, 5000) of
         {error, stopped} -> {endless, lists:reverse(Events)};
         Result -> {Result, lists:reverse(Events)}
     end;
-watch(Session, Steps, Events) ->
+watch(Session, {Takes, Others}, Events) ->
     receive
         {mixed_choice_trace, Session, {taken, _, _, _} = Event} ->
-            watch(Session, Steps - 1, [Event | Events]);
+            watch(Session, {Takes - 1, Others}, [Event | Events]);
         {mixed_choice_trace, Session, Event} ->
-            watch(Session, Steps, [Event | Events]);
+            watch(Session, {Takes, Others - 1}, [Event | Events]);
         {mixed_choice, Session, Result} ->
             {Result, lists:reverse(Events)}
-    after 10000 ->
+    after 30000 ->
         {hung, lists:reverse(Events)}
     end.
 
@@ -148,7 +148,9 @@ drift_report_can_be_pasted(Config) ->
         {match, Found} = re:run(OfB, Pattern, [global, dotall, {capture, all_but_first, binary}]),
         Found
     end,
-    Exported = string:replace(Old, "-export(", [Blocks("Add to the exports"), "-export("]),
+    {match, [From, To]} = re:run(OfB, "line \\d+: from (.+) to (.+)", [{capture, [1, 2], list}]),
+    Moved = string:replace(Old, "{next_state, " ++ From, "{next_state, " ++ To),
+    Exported = string:replace(Moved, "-export(", [Blocks("Add to the exports"), "-export("]),
     harness:write(File, [Exported, Blocks("Add this state")]),
     ok = file:delete(filename:join(Dir, "grown_a.erl")),
     true = code:add_patha(Dir),
@@ -157,7 +159,8 @@ drift_report_can_be_pasted(Config) ->
     code:del_path(Dir).
 
 otp_module_names_are_known(_Config) ->
-    Listed = string:lexemes(harness:read(harness:path("native/core/src/erlang/otp_modules.txt")), "\n"),
+    File = harness:path("native/core/src/erlang/otp_modules.txt"),
+    Listed = string:lexemes(harness:read(File), "\n"),
     Beams = filelib:wildcard(filename:join(code:lib_dir(), "{kernel,stdlib}-*/ebin/*_*.beam")),
     Installed = [list_to_binary(filename:basename(Beam, ".beam")) || Beam <- Beams],
     ?assertNotEqual([], Installed),

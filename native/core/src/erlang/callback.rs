@@ -162,7 +162,10 @@ fn pick<'a>(plan: &Plan<'a>, sends: &[&'a Transition], may_wait: bool) -> String
 
 fn call<'a>(plan: &Plan<'a>, send: &'a Transition, indent: usize) -> String {
     let open = format!("{}:{}(", atom(&plan.role_module()), plan.helper(send).name);
-    let samples = send.payload.iter().map(|payload| plan.sample(payload));
+    let samples = send.payload.iter().map(|payload| match plan.sample(payload) {
+        Some(value) => value.into(),
+        None => format!("maps:get({}, Data, undefined)", plan.named_type(payload).name),
+    });
     fill(indent, &open, &samples.chain(["Data".into()]).collect::<Vec<_>>(), ");")
         .trim_end_matches(';')
         .into()

@@ -186,12 +186,11 @@ impl<'a> Plan<'a> {
         &self.types[self.type_index[&type_key(payload)]]
     }
 
-    /// An expression of a payload's type, which may use `Data`.
-    pub fn sample(&self, payload: &'a Payload) -> String {
-        let NamedType { name, definition } = self.named_type(payload);
-        match &definition.sample {
-            Sample::Value(text) => text.clone(),
-            _ => format!("maps:get({name}, Data, undefined)"),
+    /// An expression of a payload's type, if one can be made up.
+    pub fn sample(&self, payload: &'a Payload) -> Option<&str> {
+        match &self.named_type(payload).definition.sample {
+            Sample::Value(text) => Some(text),
+            _ => None,
         }
     }
 

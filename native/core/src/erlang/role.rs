@@ -28,6 +28,8 @@ struct View {
     states: Vec<StateView>,
     helpers: Vec<HelperView>,
     description: String,
+    /// Empty if there are none.
+    samples: String,
 }
 
 #[derive(Serialize)]
@@ -88,6 +90,7 @@ pub fn module(plan: &Plan) -> Module {
         states: graph.node_indices().map(|state| state_view(plan, state)).collect(),
         helpers: plan.helpers.iter().map(|helper| helper_view(plan, helper)).collect(),
         description: description(plan, &states),
+        samples: samples(plan),
     };
     Module { name, text: render("role", &view) }
 }
@@ -114,6 +117,20 @@ fn description(plan: &Plan, states: &[String]) -> String {
         stack(6, "mixed => #{", &mixed.collect::<Vec<_>>(), "}"),
     ];
     stack(4, "#{", &fields, "}")
+}
+
+/// The payloads of each send, for a role that a test plays itself.
+fn samples(plan: &Plan) -> String {
+    let mut entries = Vec::new();
+    for state in plan.active_states() {
+        let transitions = plan.machine.transitions(state).into_iter();
+        for (send, _) in transitions.filter(|(it, _)| it.kind.sends() && !it.payload.is_empty()) {
+            let key = tuple(&[plan.state(state), plan.role(send.peer), atom(&send.label.text)]);
+            let values = send.payload.iter().map(|it| plan.sample(it).unwrap_or("undefined"));
+            entries.push(fill(6, &format!("{key} => ["), &values.collect::<Vec<_>>(), "]"));
+        }
+    }
+    if entries.is_empty() { String::new() } else { stack(4, "#{", &distinct(entries), "}") }
 }
 
 fn state_view(plan: &Plan, state: StateId) -> StateView {

@@ -1,5 +1,5 @@
 use crate::*;
-use mixed_choice_core::draw::{Format, all, global, machine, sequence};
+use mixed_choice_core::draw::{Format, all, global, local, machine, sequence};
 use mixed_choice_core::global::RoleId;
 use serde_json::{Value, json};
 
@@ -11,6 +11,18 @@ fn timeout_for_graphviz() {
 #[test]
 fn timeout_for_mermaid() {
     insta::assert_snapshot!(all(&system(TIMEOUT), Format::Mermaid));
+}
+
+#[test]
+fn the_manual_shows_real_output() {
+    let page = include_str!("../../../../docs/diagrams.md");
+    let blocks = |language| -> Vec<_> {
+        page.split("```").filter_map(|block| block.strip_prefix(language)).collect()
+    };
+    let (system, texts) = (system(blocks("scribble\n")[0]), blocks("text\n"));
+    assert_eq!(texts[0], local(&system, RoleId(0)));
+    let drawn = [machine(&system, RoleId(1), Format::Mermaid), sequence(texts[1]).unwrap()];
+    assert_eq!(blocks("mermaid\n"), drawn);
 }
 
 #[test]

@@ -39,6 +39,13 @@ fn types_are_printed_again_and_get_a_value() {
 }
 
 #[test]
+fn the_role_module_has_the_same_values_for_tests() {
+    let roles = code(&declaring("erlang", "3..4"));
+    assert!(roles[0].role_module.text.contains("samples() ->\n    #{{send_m, b, m} => [3]}.\n"));
+    assert!(!roles[1].role_module.text.contains("samples"));
+}
+
+#[test]
 fn other_schemas_are_any_term() {
     assert_eq!(read("java", "a). b("), ("term()".into(), "undefined".into()));
 }
