@@ -4,8 +4,9 @@ use super::picture::{COMMIT_COLOUR, Picture, SWITCH_COLOUR, Shape, Stroke};
 
 /// One flow chart, with a subgraph for each picture.
 pub fn document(pictures: &[Picture]) -> String {
-    // Mermaid sets unconnected subgraphs across the direction of the chart, and so side by side.
-    let mut out = String::from("flowchart TB\n");
+    let mut out = String::from("flowchart LR\n");
+    // Lines are already folded, and Mermaid would fold them again at a third of this width.
+    out += "    %%{init: {\"flowchart\": {\"wrappingWidth\": 600}}}%%\n";
     for (id, picture) in pictures.iter().enumerate() {
         out += &format!("    subgraph g{id} [\"{}\"]\n", escape(&picture.title));
         out += "        direction TB\n";
@@ -18,6 +19,9 @@ pub fn document(pictures: &[Picture]) -> String {
                 Shape::End => ("(((", ")))"),
             };
             out += &format!("        n{id}_{at}{open}{}{close}\n", label(&node.lines));
+            if node.shape == Shape::Messages {
+                out += &format!("        style n{id}_{at} text-align:left\n");
+            }
         }
         for edge in &picture.edges {
             let arrow = match edge.stroke {
@@ -34,6 +38,10 @@ pub fn document(pictures: &[Picture]) -> String {
         }
         out += "    end\n";
     }
+    // Invisible links keep the subgraphs in order.
+    for id in 1..pictures.len() {
+        out += &format!("    g{} ~~~ g{id}\n", id - 1);
+    }
     for (stroke, colour) in [(Stroke::Commit, COMMIT_COLOUR), (Stroke::Switch, SWITCH_COLOUR)] {
         let edges = pictures.iter().flat_map(|picture| &picture.edges).enumerate();
         let numbers: Vec<_> =
@@ -46,7 +54,7 @@ pub fn document(pictures: &[Picture]) -> String {
 }
 
 fn label(lines: &[String]) -> String {
-    let lines: Vec<_> = lines.iter().map(|line| escape(line.trim_start())).collect();
+    let lines: Vec<_> = lines.iter().map(|line| escape(line).replace("    ", "#emsp;")).collect();
     format!("\"{}\"", if lines.is_empty() { " ".into() } else { lines.join("<br>") })
 }
 

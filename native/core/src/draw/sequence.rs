@@ -35,7 +35,7 @@ pub fn sequence(run: &str) -> Result<String, String> {
         let Line::Message { from, to, .. } = line else { continue };
         for role in [from, to] {
             let id = ids.len();
-            ids.entry(role).or_insert_with(|| {
+            ids.entry(*role).or_insert_with(|| {
                 out += &format!("    participant r{id} as {}\n", escape(role));
                 id
             });
@@ -56,7 +56,11 @@ pub fn sequence(run: &str) -> Result<String, String> {
                 format!("    r{}{arrow}r{}: {label}{mark}\n", ids[from], ids[to])
             }
             Line::Remark("") => continue,
-            Line::Remark(remark) => format!("    Note over r0,r{last}: {}\n", note(remark)),
+            Line::Remark(remark) => {
+                let about = remark.split([' ', ',']).next().and_then(|word| ids.get(word));
+                let over = about.map_or(format!("r0,r{last}"), |id| format!("r{id}"));
+                format!("    Note over {over}: {}\n", note(remark))
+            }
         };
     }
     Ok(out)

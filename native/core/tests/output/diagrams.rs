@@ -93,8 +93,7 @@ fn json_is_as_documented() {
 
 #[test]
 fn a_run_as_a_sequence_diagram() {
-    let run =
-        "===> Compiling app\r\n# <b>; #1: late\r\n\r\nB -> end : TOa\nend -x B : _a1_\nB -> C : \n";
+    let run = "===> Compiling app\r\n# <b>; #1: late\r\n\r\nB -> end : TOa\nend -x B : _a1_\nB -> C : \n# C stops";
     let expected = "sequenceDiagram
     participant r0 as B
     participant r1 as end
@@ -103,6 +102,7 @@ fn a_run_as_a_sequence_diagram() {
     r0->>r1: TOa
     r1--xr0: #95;a1#95; (purged)
     r0->>r2: ()
+    Note over r2: C stops
 ";
     assert_eq!(sequence(run).unwrap(), expected);
 }
