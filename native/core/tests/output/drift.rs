@@ -31,7 +31,8 @@ fn the_report_after_a_change() {
         .replace("a1() from A to B;", "a1(Job) from A to B;")
         .replace("a3() from B to C;", "b3() from B to C;");
     let found = drift(&code(&changed)[1], &code(TIMEOUT)[1].callback_module.text);
-    insta::assert_snapshot!(found);
+    let manual = include_str!("../../../../docs/generated-code.md");
+    assert!(manual.contains(&format!("```text\n{found}```")), "{found}");
 }
 
 #[test]
