@@ -14,10 +14,10 @@
     {message, mixed_choice_commitments:tag(), mixed_choice:message()}
     | {notice, mixed_choice_failure:notice()}
     | {down, role(), Reason :: term()}.
--type order() ::
-    {init, mixed_choice_machine:machine(), Args :: term(), Seed :: integer()}
-    | input()
-    | {event, gen_statem:event_type(), term()}
+-type order() :: {init, mixed_choice_machine:machine(), Args :: term(), Seed :: integer()} | cue().
+-type cue() ::
+    input()
+    | {event, Type :: term(), Content :: term()}
     %% Go on with what is left to do, or read one message from the real mailbox.
     | wake
     | read
@@ -110,9 +110,9 @@ loop(Scheduler, Puppet) ->
             answer(Scheduler, Census, obey(Order, Puppet))
     end.
 
--spec obey(order(), #puppet{}) -> #puppet{}.
+-spec obey(cue(), #puppet{}) -> #puppet{}.
 obey(wake, Puppet) ->
-    resume(Puppet#puppet{outcome = idle});
+    resume(Puppet);
 obey({message, Tag, Message}, #puppet{failure = Failure} = Puppet) ->
     case mixed_choice_failure:is_down(element(1, Message), Failure) of
         false -> input(fun(Role) -> mixed_choice_role:deliver(Tag, Message, Role) end, Puppet);
@@ -150,12 +150,12 @@ obey({down, Peer, Reason}, #puppet{failure = Failure} = Puppet) ->
 resume(Puppet) ->
     input(fun(Role) -> {busy, [], Role} end, Puppet).
 
-%% In production a role that was at rest follows its input with one more step before it looks at
-%% its mailbox again. An event between those two would be an ordering that cannot happen.
+%% In production a role follows any input with one more step before it looks at its mailbox
+%% again. An event between those two would be an ordering that cannot happen.
 -spec input(fun((mixed_choice_role:role()) -> mixed_choice_role:step()), #puppet{}) -> #puppet{}.
-input(Step, #puppet{outcome = Before} = Puppet) ->
+input(Step, Puppet) ->
     case step(Step, Puppet) of
-        #puppet{outcome = busy} = Busy when Before =/= busy -> step(fun mixed_choice_role:next/1, Busy);
+        #puppet{outcome = busy} = Busy -> step(fun mixed_choice_role:next/1, Busy);
         Stepped -> Stepped
     end.
 
