@@ -34,10 +34,11 @@ impl Frames {
         self.0.dedup();
     }
 
-    /// Keeps the mixed choices that pass a test, and returns the others.
+    /// Keeps the mixed choices that pass a test, and returns the others in order of number.
     pub fn retain(&mut self, keep: impl Fn(MixedId) -> bool) -> Vec<MixedId> {
         let mut closed = self.open();
         closed.retain(|&mixed| !keep(mixed));
+        closed.sort_unstable();
         self.0.retain(|&mixed| keep(mixed));
         self.0.dedup();
         closed

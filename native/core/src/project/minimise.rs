@@ -1,8 +1,12 @@
 //! Merges states that behave alike, by Hopcroft's partition refinement.
 
-use super::{Draft, DraftState};
+use super::{Draft, DraftState, Move, peer, same_payload};
 use crate::check::flow::Flow;
+use crate::global::{Message, RoleId};
+use crate::machine::{Kind, MixedId};
+use crate::names::Label;
 use std::collections::HashMap;
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
 /// The smallest machine with the same moves. Its start comes first, then the other states in the
@@ -25,7 +29,7 @@ pub fn minimise(flow: &Flow, draft: Draft) -> Draft {
     let mut ordered: Vec<(usize, DraftState)> = draft.states.into_iter().enumerate().collect();
     ordered.sort_by_key(|(old, state)| (*old != 0, state.place));
     let mut numbers = vec![usize::MAX; partition.blocks.len()];
-    let mut states = Vec::new();
+    let mut states = Vec::with_capacity(numbers.len());
     for (old, state) in ordered {
         let number = &mut numbers[partition.block_of[old]];
         if *number == usize::MAX {
@@ -41,23 +45,43 @@ pub fn minimise(flow: &Flow, draft: Draft) -> Draft {
 
 /// For each state, the moves into it as a number for what the move does, and its source.
 fn incoming(flow: &Flow, draft: &Draft) -> Vec<Vec<(usize, usize)>> {
-    let mut letters = HashMap::new();
+    let mut letters = HashMap::with_capacity(draft.states.len());
     let mut incoming = vec![Vec::new(); draft.states.len()];
     for (source, state) in draft.states.iter().enumerate() {
         for step in &state.moves {
-            let message = flow.message(step.message);
-            let types: Vec<_> = (message.payload.iter())
-                .map(|value| value.declaration.as_ref().map(|it| it.span).ok_or(&value.name))
-                .collect();
-            let mut commits = step.commits.clone();
-            commits.sort_unstable();
-            let seen = (message.from, message.to, &message.label, types);
             let fresh = letters.len();
-            let letter = *letters.entry((step.kind, seen, commits, &step.enters)).or_insert(fresh);
-            incoming[step.target].push((letter, source));
+            let letter = letters.entry(Letter(step, flow.message(step.message))).or_insert(fresh);
+            incoming[step.target].push((*letter, source));
         }
     }
     incoming
+}
+
+/// A move, compared by all that it does and not by where it leads.
+struct Letter<'a>(&'a Move, &'a Message);
+
+impl Letter<'_> {
+    fn key(&self) -> (Kind, RoleId, &Label, &[MixedId], &[MixedId]) {
+        let Letter(step, message) = self;
+        (step.kind, peer(step.kind, message), &message.label, &step.commits, &step.enters)
+    }
+}
+
+impl PartialEq for Letter<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.key() == other.key() && same_payload(self.1, other.1)
+    }
+}
+
+impl Eq for Letter<'_> {}
+
+impl Hash for Letter<'_> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        self.key().hash(hasher);
+        for value in self.1.payload.iter() {
+            value.declaration.as_ref().map(|it| it.span).ok_or(&value.name).hash(hasher);
+        }
+    }
 }
 
 /// States in blocks, which can be split in time proportional to the part named.

@@ -96,7 +96,8 @@ fn peer(kind: Kind, message: &Message) -> RoleId {
 }
 
 fn assemble(flow: &Flow, role: RoleId, draft: Draft) -> Machine {
-    let mut graph = DiGraph::new();
+    let moves = draft.states.iter().map(|state| state.moves.len()).sum();
+    let mut graph = DiGraph::with_capacity(draft.states.len(), moves);
     for name in naming::names(flow, &draft) {
         graph.add_node(State { name });
     }

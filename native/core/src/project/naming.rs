@@ -4,7 +4,7 @@ use super::{Draft, DraftState, Move, peer};
 use crate::check::flow::Flow;
 use crate::erlang::role_atoms;
 use crate::machine::{DONE, Kind};
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 const MAX_LENGTH: usize = 60;
 /// What a name may use before the number that a tie can add.
@@ -19,48 +19,61 @@ pub fn names(flow: &Flow, draft: &Draft) -> Vec<String> {
     let words = Words { flow, roles: role_atoms(flow.protocol) };
     let mut names: Vec<String> = draft.states.iter().map(|state| words.base(state)).collect();
 
-    let peers = draft.states.iter().map(|state| Some(words.towards(own_moves(state).next()?)));
-    break_ties(&mut names, peers.collect());
+    let tied = ties(&names, 0..names.len());
+    let tied = break_ties(&mut names, tied, |state| {
+        Some(words.towards(own_moves(&draft.states[state]).next()?))
+    });
 
     // The start keeps the plain name, and a state is not named after its own loop.
-    let mut after = vec![None; names.len()];
+    let mut way_in = vec![None; names.len()];
     for (source, state) in draft.states.iter().enumerate() {
         for step in state.moves.iter().filter(|step| step.target != 0 && step.target != source) {
-            after[step.target].get_or_insert_with(|| format!("after_{}", words.word(step)));
+            way_in[step.target].get_or_insert(step);
         }
     }
-    break_ties(&mut names, after);
+    let after = |state: usize| Some(format!("after_{}", words.word(way_in[state]?)));
+    break_ties(&mut names, tied, after);
 
-    let mut taken: HashSet<String> = names.iter().cloned().collect();
-    let mut counts = HashMap::new();
-    for name in &mut names {
-        let count = counts.entry(name.clone()).or_insert(0);
-        *count += 1;
-        if *count > 1 {
-            while !taken.insert(format!("{name}_{count}")) {
-                *count += 1;
-            }
-            *name = format!("{name}_{count}");
+    // A label can itself look like a name with a suffix, so this looks at every state again.
+    let tied = ties(&names, 0..names.len());
+    if !tied.is_empty() {
+        let mut taken: HashSet<String> = names.iter().cloned().collect();
+        for group in tied {
+            let stem = names[group[0]].clone();
+            let numbered = (2..).map(|number| format!("{stem}_{number}"));
+            let free = numbered.filter(|name| taken.insert(name.clone()));
+            group[1..].iter().zip(free).for_each(|(&state, name)| names[state] = name);
         }
     }
     names
 }
 
-/// Adds their suffixes to states that share a name, unless that would not part any of them.
-fn break_ties(names: &mut [String], suffixes: Vec<Option<String>>) {
-    let mut firsts = HashMap::new();
-    let mut tied = HashSet::new();
-    for (name, suffix) in names.iter().zip(&suffixes) {
-        if *firsts.entry(name).or_insert(suffix) != suffix {
-            tied.insert(name.clone());
+/// The groups of states that share a name.
+fn ties(names: &[String], states: impl IntoIterator<Item = usize>) -> Vec<Vec<usize>> {
+    let mut states: Vec<usize> = states.into_iter().collect();
+    states.sort_by_key(|&state| &names[state]);
+    let groups = states.chunk_by(|&a, &b| names[a] == names[b]);
+    groups.filter(|group| group.len() > 1).map(<[usize]>::to_vec).collect()
+}
+
+/// Adds suffixes in each group where that parts some of its states. Returns the ties that remain.
+fn break_ties(
+    names: &mut [String],
+    tied: Vec<Vec<usize>>,
+    suffix: impl Fn(usize) -> Option<String>,
+) -> Vec<Vec<usize>> {
+    let mut remaining = Vec::new();
+    for group in tied {
+        let suffixes: Vec<_> = group.iter().map(|&state| suffix(state)).collect();
+        if suffixes.iter().any(|other| *other != suffixes[0]) {
+            for (&state, suffix) in group.iter().zip(suffixes) {
+                names[state].extend(suffix.iter().flat_map(|suffix| ["_", suffix]));
+                names[state].truncate(STEM_LENGTH);
+            }
         }
+        remaining.extend(ties(names, group));
     }
-    for (name, suffix) in names.iter_mut().zip(suffixes) {
-        if let Some(suffix) = suffix.filter(|_| tied.contains(name)) {
-            *name = format!("{name}_{suffix}");
-            name.truncate(STEM_LENGTH);
-        }
-    }
+    remaining
 }
 
 /// The moves that stay on the role's side, or the others if there are none.

@@ -20,6 +20,9 @@ struct Subset {
     frames: Frames,
 }
 
+/// A state, and the mixed choices entered on the way to it.
+type Rest = (usize, Vec<MixedId>);
+
 struct Builder<'a> {
     analysis: Analysis<'a>,
     role: RoleId,
@@ -27,24 +30,30 @@ struct Builder<'a> {
     /// Each state, and whether the role has lost its way in it through an earlier conflict.
     subsets: Vec<(Rc<Subset>, bool)>,
     numbers: HashMap<Rc<Subset>, usize>,
+    /// Where the role comes to rest from each fork that has been searched. Many moves can lead to
+    /// one fork, such as the head of a loop, and the search is as wide as the fork.
+    forks: HashMap<(NodeId, Frames), Rest>,
     /// The role's first messages on each right side.
     rights: HashMap<MixedId, Rc<Vec<Vec<NodeId>>>>,
     conflicts: Vec<Conflict>,
 }
 
 pub fn build(analysis: Analysis, role: RoleId) -> Limited<(Draft, Vec<Conflict>)> {
+    let view = View::new(analysis, role);
+    let expected = view.size().min(STATES) + 1;
     let mut builder = Builder {
         analysis,
         role,
-        view: View::new(analysis, role),
-        subsets: Vec::new(),
-        numbers: HashMap::new(),
+        view,
+        subsets: Vec::with_capacity(expected),
+        numbers: HashMap::with_capacity(expected),
+        forks: HashMap::new(),
         rights: HashMap::new(),
         conflicts: Vec::new(),
     };
     let (_, enters) =
         builder.settle(vec![analysis.flow.protocol.start], Frames::default(), false)?;
-    let mut states = Vec::new();
+    let mut states = Vec::with_capacity(expected);
     while let Some((subset, lost)) = builder.subsets.get(states.len()).cloned() {
         states.push(builder.expand(&subset, lost)?);
     }
@@ -57,7 +66,7 @@ impl Builder<'_> {
         let (options, conflict) = self.view.options(&subset.stops)?;
         self.report(conflict, &mut lost);
 
-        let mut moves = Vec::new();
+        let mut moves = Vec::with_capacity(options.len());
         for messages in &options {
             let sends = flow.message(messages[0]).from == self.role;
             let kind = if sends { Kind::Send } else { Kind::Receive };
@@ -117,22 +126,29 @@ impl Builder<'_> {
         };
 
         let next = messages.iter().flat_map(|&id| flow.node(id).successors()).collect();
-        let (target, enters) = self.settle(next, frames, lost)?;
+        let (target, enters) = self.settle_once(next, frames, lost)?;
+        flow.budget.spend(enters.len())?;
         Ok(Move { kind, message: messages[0], commits, enters, target })
+    }
+
+    fn settle_once(&mut self, from: Vec<NodeId>, frames: Frames, lost: bool) -> Limited<Rest> {
+        let Some(fork) = self.view.only_fork(&from) else { return self.settle(from, frames, lost) };
+        let key = (fork, frames);
+        if let Some(rest) = self.forks.get(&key) {
+            return Ok(rest.clone());
+        }
+        let rest = self.settle(from, key.1.clone(), lost)?;
+        self.forks.insert(key, rest.clone());
+        Ok(rest)
     }
 
     /// The state in which the role comes to rest from some nodes, and what it enters on the way.
     ///
     /// Tags count the mixed choices entered, so the role has to know of each entry for certain.
-    fn settle(
-        &mut self,
-        from: Vec<NodeId>,
-        mut frames: Frames,
-        mut lost: bool,
-    ) -> Limited<(usize, Vec<MixedId>)> {
+    fn settle(&mut self, from: Vec<NodeId>, mut frames: Frames, mut lost: bool) -> Limited<Rest> {
         let mut enters = Vec::new();
         let mut stops = self.view.stops(from)?;
-        while let Some((id, node, left)) = stops.iter().find_map(|id| match self.view.stop(id) {
+        while let Some((id, node, left)) = stops.iter().find_map(|id| match self.view.stop(*id) {
             Some(Stop::Enters(race)) => Some((race.id, *id, race.left.start)),
             _ => None,
         }) {

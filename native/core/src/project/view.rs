@@ -10,9 +10,10 @@ use std::collections::HashSet;
 /// A node at which something happens to the role.
 #[derive(Clone, Copy)]
 pub enum Stop<'a> {
-    /// It sends one of these messages. A choice of its own is a single stop.
-    Sends(&'a [NodeId]),
-    Receives,
+    /// It sends or takes the node's message.
+    Acts,
+    /// It picks one of these messages to send. However many there are, this is a single stop.
+    Chooses(&'a [NodeId]),
     Enters(&'a Race),
     /// It has no part in anything that follows, even if the others go on for ever.
     Ends,
@@ -21,6 +22,8 @@ pub enum Stop<'a> {
 pub struct View<'a> {
     analysis: Analysis<'a>,
     role: RoleId,
+    /// By node, with `None` for those that are hidden.
+    stops: Vec<Option<Stop<'a>>>,
     /// A later node to which nothing but hidden steps lead, or the node itself. Without these
     /// shortcuts, branches would each walk the whole of a long tail that they share.
     shortcut: Vec<NodeId>,
@@ -31,29 +34,30 @@ pub struct View<'a> {
 
 impl<'a> View<'a> {
     pub fn new(analysis: Analysis<'a>, role: RoleId) -> Self {
-        let nodes = analysis.flow.protocol.nodes.len();
-        let shortcut = (0..nodes).map(NodeId).collect();
-        Self { analysis, role, shortcut, seen: vec![0; nodes], searches: 0 }
+        let Analysis { flow, shape, .. } = analysis;
+        let stop = |(id, node): (NodeId, &Node)| match node {
+            _ if !flow.is_live(id, role) => Some(Stop::Ends),
+            Node::Message { message, .. } if message.from == role || message.to == role => {
+                Some(Stop::Acts)
+            }
+            Node::Choice { at, .. } if *at == role => {
+                shape.choices.get(&id).map(|first| Stop::Chooses(first))
+            }
+            Node::Mixed { .. } => shape.race_at(id).map(Stop::Enters),
+            _ => None,
+        };
+        let stops: Vec<_> = flow.nodes().map(stop).collect();
+        let shortcut = (0..stops.len()).map(NodeId).collect();
+        Self { analysis, role, shortcut, seen: vec![0; stops.len()], stops, searches: 0 }
     }
 
-    /// What happens to the role at a node, unless it is hidden.
-    pub fn stop<'b>(&self, id: &'b NodeId) -> Option<Stop<'b>>
-    where
-        'a: 'b,
-    {
-        let Analysis { flow, shape, .. } = self.analysis;
-        match flow.node(*id) {
-            _ if !flow.is_live(*id, self.role) => Some(Stop::Ends),
-            Node::Message { message, .. } if message.from == self.role => {
-                Some(Stop::Sends(std::slice::from_ref(id)))
-            }
-            Node::Message { message, .. } if message.to == self.role => Some(Stop::Receives),
-            Node::Choice { at, .. } if *at == self.role => {
-                shape.choices.get(id).map(|first| Stop::Sends(first))
-            }
-            Node::Mixed { .. } => shape.race_at(*id).map(Stop::Enters),
-            _ => None,
-        }
+    pub fn stop(&self, id: NodeId) -> Option<Stop<'a>> {
+        self.stops[id.0]
+    }
+
+    /// How many messages the role sends or takes, which is about how many states it will have.
+    pub fn size(&self) -> usize {
+        self.stops.iter().filter(|stop| matches!(stop, Some(Stop::Acts))).count()
     }
 
     /// The stops that hidden steps lead to from some nodes, in the order of the text.
@@ -62,12 +66,12 @@ impl<'a> View<'a> {
         self.searches += 1;
         let mut stops = Vec::new();
         while let Some(id) = work.pop() {
-            flow.budget.spend(1)?;
+            flow.budget.spend(2)?;
             let id = self.skip(id);
             if std::mem::replace(&mut self.seen[id.0], self.searches) == self.searches {
                 continue;
             }
-            match self.stop(&id) {
+            match self.stop(id) {
                 Some(_) => stops.push(id),
                 None => work.extend(flow.node(id).successors()),
             }
@@ -76,10 +80,18 @@ impl<'a> View<'a> {
         Ok(stops)
     }
 
+    /// The choice or mixed choice that hidden steps lead to from a single node.
+    pub fn only_fork(&mut self, from: &[NodeId]) -> Option<NodeId> {
+        let &[id] = from else { return None };
+        let id = self.skip(id);
+        matches!(self.analysis.flow.node(id), Node::Choice { .. } | Node::Mixed { .. })
+            .then_some(id)
+    }
+
     /// Goes on to the next stop or fork. There is one, since a role that is live acts again.
     fn skip(&mut self, mut id: NodeId) -> NodeId {
         let mut passed = Vec::new();
-        while self.stop(&id).is_none() {
+        while self.stop(id).is_none() {
             let mut successors = self.analysis.flow.node(id).successors();
             let (Some(next), None) = (successors.next(), successors.next()) else { break };
             passed.push(id);
@@ -128,7 +140,7 @@ impl<'a> View<'a> {
         }
         let mut firsts = groups.iter().map(|group| group[0]);
         let first = firsts.clone().next()?;
-        if let Some(end) = stops.iter().find(|id| matches!(self.stop(id), Some(Stop::Ends))) {
+        if let Some(end) = stops.iter().find(|&&id| matches!(self.stop(id), Some(Stop::Ends))) {
             return Some(Conflict::Ends { acts: first, ends: *end });
         }
         let sender = flow.message(first).from;
@@ -153,9 +165,9 @@ impl<'a> View<'a> {
     where
         'a: 'b,
     {
-        match self.stop(id) {
-            Some(Stop::Sends(messages)) => messages,
-            Some(Stop::Receives) => std::slice::from_ref(id),
+        match self.stop(*id) {
+            Some(Stop::Chooses(messages)) => messages,
+            Some(Stop::Acts) => std::slice::from_ref(id),
             _ => &[],
         }
     }

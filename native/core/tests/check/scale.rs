@@ -29,6 +29,13 @@ fn choices_in_sequence_share_what_follows() {
 }
 
 #[test]
+fn a_wide_choice_in_a_loop_is_searched_once() {
+    let branches: Vec<_> = (0..5000).map(|n| format!("{{ A>B:m{n} continue X; }}")).collect();
+    let text = protocol(&format!("rec X {{ choice at A {} }}", branches.join(" or ")));
+    assert_eq!(states(&text), [1, 1, 1, 1]);
+}
+
+#[test]
 fn fifty_roles_in_a_mixed_choice() {
     let roles: Vec<_> = (0..50).map(|n| format!("role R{n}")).collect();
     let ring: String = (0..50).map(|n| format!("m() from R{n} to R{};", (n + 1) % 50)).collect();
