@@ -10,6 +10,10 @@ use serde::Serialize;
 /// The version of the contract between role modules and the runtime.
 const ABI: u32 = 1;
 
+/// A state with more moves than this is not spelt out in the types of the states that lead to it,
+/// which would make a module quadratic. Dialyzer keeps far fewer apart.
+const LISTED_REPLIES: usize = 50;
+
 #[derive(Serialize)]
 struct View {
     mark: &'static str,
@@ -160,10 +164,15 @@ fn callback<'a>(
         transitions.iter().copied().partition(|(transition, _)| transition.kind.sends());
     let targets = distinct(receives.iter().map(|&(_, next)| next));
     // A clause may take a message and send from the next state, in one result.
-    let replies = targets.iter().flat_map(|&next| plan.machine.transitions(next));
+    let (wide, narrow): (Vec<StateId>, Vec<_>) = (targets.iter())
+        .partition(|&&next| plan.machine.graph.edges(next).nth(LISTED_REPLIES).is_some());
+    let replies = narrow.into_iter().flat_map(|next| plan.machine.transitions(next));
     let sends = sends.into_iter().chain(replies).filter(|(transition, _)| transition.kind.sends());
+    let any_send = (!wide.is_empty() && !plan.helpers.is_empty())
+        .then(|| "send(mixed_choice:role(), mixed_choice:message(), Data)".into());
     let members = (targets.iter().map(|&next| format!("next({}, Data)", plan.state(next))))
         .chain(sends.map(|(send, _)| send_type(plan, send, message_type(plan, send))))
+        .chain(any_send)
         .chain(["mixed_choice:stay(Data)".into()]);
 
     let result = format!("{}(Data)", names::result_type(&plan.machine.graph[state].name));

@@ -95,6 +95,20 @@ fn helpers_have_a_suffix_only_where_they_need_one() {
 }
 
 #[test]
+fn many_ways_into_a_wide_choice_do_not_multiply() {
+    let size = |width| {
+        let choice = |at, branch: &dyn Fn(usize) -> String| {
+            let branches: Vec<_> = (0..width).map(branch).collect();
+            format!("choice at {at} {{ {} }}", branches.join("} or {"))
+        };
+        let ways = choice("A", &|n| format!("a{n}() from A to B; b{n}() from A to B;"));
+        let replies = choice("B", &|n| format!("c{n}() from B to A;"));
+        code(&pair(&(ways + &replies)))[1].role_module.text.len()
+    };
+    assert!(size(200) < 3 * size(100));
+}
+
+#[test]
 fn a_generic_protocol_has_no_code() {
     assert!(code("global protocol P<sig M>(role A, role B) { M from A to B; }").is_empty());
 }
