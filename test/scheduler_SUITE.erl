@@ -72,15 +72,16 @@ one_roles_timeouts_keep_their_order_case(_) ->
         ({send_answer, internal, ready}, _) ->
             Named = [{{timeout, Time}, Time, Time} || Time <- [30000, 10000, 20000, 15000]],
             Changes = [{{timeout, 15000}, cancel}, {{timeout, 20000}, update, updated}],
-            {keep_state_and_data, Named ++ Changes ++ [{state_timeout, 40000, ready}]};
+            Absolute = {{timeout, at}, erlang:monotonic_time(millisecond) + 25000, at, [{abs, true}]},
+            {keep_state_and_data, Named ++ Changes ++ [Absolute, {state_timeout, 40000, ready}]};
         ({_, {timeout, _}, Content}, Data) ->
             {keep_state, Data ++ [Content]};
         ({send_answer, state_timeout, ready}, Data) ->
             {keep_state, Data ++ [last], [{state_timeout, infinity, never}]}
     end),
-    Seen = observe(ask, #{server => Server}, #{}, fun(#{server := Data}, _) -> Data end),
-    Order = [10000, updated, 30000, last],
-    ?assertEqual([lists:sublist(Order, Length) || Length <- lists:seq(0, 4)], lists:usort(Seen)).
+    Seen = observe(ask, #{server => Server}, #{runs => 1000}, fun(#{server := Data}, _) -> Data end),
+    Order = [10000, updated, at, 30000, last],
+    ?assertEqual([lists:sublist(Order, Length) || Length <- lists:seq(0, 5)], lists:usort(Seen)).
 
 timeout_never_fires_into_a_later_round_case(_) ->
     Client = script(fun
@@ -305,6 +306,13 @@ observer_that_ignores_a_death_fails_case(Config) ->
         {role_failed, fd, {shutdown, {role_failed, w, killed}}},
         failure(heartbeat, #{fd => {deaf, []}}, #{kill => [w]})
     ).
+
+excused_role_may_hang_case(Config) ->
+    Stuck = ["send_beat(cast, _, _) -> {keep_state_and_data, [postpone]}"],
+    variant(stuck, heartbeat_w, ["send_beat(internal, ready, _) -> keep_state_and_data" | Stuck], Config),
+    Options = #{runs => 20, on_time => true, timeout => infinity},
+    Survivors = observe(heartbeat, #{w => {stuck, []}}, Options, fun(Data, _) -> Data end),
+    ?assertEqual(lists:duplicate(20, #{}), Survivors).
 
 %%% The run task
 

@@ -48,7 +48,7 @@ explain({hung, States}, Cast) ->
 explain({check_failed, false, Data}, _) ->
     ["The check returned false for\n  ", full(Data)];
 explain({check_failed, {Class, Reason, Stack}, Data}, _) ->
-    ["The check raised ", brief(Class), "\n  ", full(Reason), frames(Stack), "\nfor\n  ", full(Data)].
+    ["The check raised ", brief(Class), "\n  ", exception(Reason), frames(Stack), "\nfor\n  ", full(Data)].
 
 -spec failure(term(), cast()) -> unicode:chardata().
 failure({protocol_violation, #{state := State, event := Event, attempted := Tried} = Details}, _) ->
@@ -63,9 +63,20 @@ failure({bad_payloads, #{label := Label, needs := Count, given := Given}}, _) ->
     Needs = ["needs a list of length ", brief(Count), " to send ", brief(Label)],
     [Needs, ", but `payloads` gave ", brief(Given), "."];
 failure({Reason, [{_, _, _, Place} | _] = Stack}, _) when is_list(Place) ->
-    ["crashed: ", full(Reason), frames(Stack)];
+    ["crashed: ", exception(Reason), frames(Stack)];
 failure(Reason, _) ->
     ["stopped before the session's end: ", full(Reason)].
+
+%% An Elixir exception, such as a failed `assert', can describe itself.
+-spec exception(term()) -> unicode:chardata().
+exception(#{'__exception__' := true, '__struct__' := Module} = Exception) when is_atom(Module) ->
+    try
+        indent([brief(Module), ": ", string:trim(Module:message(Exception))])
+    catch
+        _:_ -> full(Exception)
+    end;
+exception(Reason) ->
+    full(Reason).
 
 -spec moves([mixed_choice_machine:move()], cast()) -> unicode:chardata().
 moves(Moves, Cast) ->
@@ -108,5 +119,7 @@ name(Role, Cast) -> proplists:get_value(Role, names(Cast), atom_to_binary(Role))
 brief(Term) -> io_lib:format("~0tP", [Term, ?BRIEF], [{chars_limit, 200}]).
 
 -spec full(term()) -> unicode:chardata().
-full(Term) ->
-    string:replace(io_lib:format("~tP", [Term, ?FULL], [{chars_limit, 4000}]), "\n", "\n  ", all).
+full(Term) -> indent(io_lib:format("~tP", [Term, ?FULL], [{chars_limit, 4000}])).
+
+-spec indent(unicode:chardata()) -> unicode:chardata().
+indent(Text) -> string:replace(Text, "\n", "\n  ", all).
