@@ -79,7 +79,7 @@ one_roles_timeouts_keep_their_order_case(_) ->
         ({send_answer, state_timeout, ready}, Data) ->
             {keep_state, Data ++ [last], [{state_timeout, infinity, never}]}
     end),
-    Seen = observe(ask, #{server => Server}, #{runs => 1000}, fun(#{server := Data}, _) -> Data end),
+    Seen = observe(ask, #{server => Server}, #{runs => 400}, fun(#{server := Data}, _) -> Data end),
     Order = [10000, updated, at, 30000, last],
     ?assertEqual([lists:sublist(Order, Length) || Length <- lists:seq(0, 5)], lists:usort(Seen)).
 

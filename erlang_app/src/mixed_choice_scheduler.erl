@@ -12,6 +12,7 @@
 
 -type role() :: mixed_choice:role().
 -type world() :: mixed_choice_world:world().
+-type step() :: mixed_choice_world:step().
 %% Every role of the protocol, in its order.
 -type cast() :: [{role(), mixed_choice_machine:machine(), Args :: term()}].
 %% `patience' is the real time for which the outside world may hold up a timeout that is due next.
@@ -100,19 +101,25 @@ next(World, #play{settings = #{patience := Patience} = Settings, waited = Waited
             stall(World, Play);
         {[], [{_, Time} | _]} when Waited < Patience, Waited < Time ->
             nap(World, Play);
-        {[], [{Timeout, _} | _]} ->
+        {[], [{Due, _} | Later]} ->
             %% Patience that was not rewarded is spent.
-            take(Timeout, World, Play#play{settings = Settings#{patience := max(0, Patience - Waited)}});
-        {_, [{Timeout, _} | _]} when Play#play.silent >= ?WHILE ->
-            take(Timeout, World, Play);
+            Spent = Play#play{settings = Settings#{patience := max(0, Patience - Waited)}},
+            choose([Due], Later, World, Spent);
+        {_, [{Due, _} | _]} when Play#play.silent >= ?WHILE ->
+            take(Due, World, Play);
         {Ready, Timeouts} ->
-            Early = [Timeout || {Timeout, _} <- Timeouts],
-            Messages = mixed_choice_world:messages(World),
-            {Step, Dice} = mixed_choice_dice:choose(Ready, Early, Messages, Play#play.dice),
-            take(Step, World, Play#play{dice = Dice})
+            choose(Ready, Timeouts, World, Play)
     end.
 
--spec take(mixed_choice_world:step(), world(), #play{}) -> {term(), world()}.
+%% Any role may be slow, so any role's timeout may overtake the steps that are ready.
+-spec choose([step(), ...], [{step(), non_neg_integer()}], world(), #play{}) -> {term(), world()}.
+choose(Ready, Timeouts, World, Play) ->
+    Early = [Timeout || {Timeout, _} <- Timeouts],
+    Messages = mixed_choice_world:messages(World),
+    {Step, Dice} = mixed_choice_dice:choose(Ready, Early, Messages, Play#play.dice),
+    take(Step, World, Play#play{dice = Dice}).
+
+-spec take(step(), world(), #play{}) -> {term(), world()}.
 take(Step, Before, #play{step = Count, silent = Silent} = Play) ->
     World = mixed_choice_world:take(Step, Before),
     case mixed_choice_world:messages(World) > mixed_choice_world:messages(Before) of
