@@ -3,6 +3,9 @@
 /// Bytes in a file, and in a file together with all that it imports.
 pub const SOURCE_BYTES: usize = 4 * 1024 * 1024;
 
+/// Bytes in one statement or declaration, up to its `;` or `{`.
+pub const STATEMENT_BYTES: usize = 200_000;
+
 /// `import` lines in a file and all that it imports.
 pub const IMPORTS: usize = 1000;
 

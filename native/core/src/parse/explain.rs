@@ -4,6 +4,7 @@ use super::ast::Block;
 use super::{EXPLICIT_COMMITS, Rule, syntax};
 use crate::diagnostic::Diagnostic;
 use crate::diagnostic::wording::{closest, either, shorten};
+use crate::source::decode::pictured_control;
 use crate::source::{FileId, Span};
 use pest::error::{Error, ErrorVariant, InputLocation};
 
@@ -152,11 +153,23 @@ impl<'a> Failure<'a> {
 
     fn foreign_character(&self) -> Option<Diagnostic> {
         let found = token(&self.text[self.at..]);
-        let odd = found.chars().find(|c| !c.is_ascii() || c.is_ascii_control())?;
+        let odd = found.chars().find(|c| !c.is_ascii())?;
         let point = format!("U+{:04X}", odd as u32);
         if !is_letter(odd) {
-            let message = format!("the character `{odd}` ({point}) can stand only in a comment");
-            let fix = "delete it, or retype it in ASCII";
+            let (message, fix) = match pictured_control(odd) {
+                Some(code) => (
+                    format!("there is a control character here (U+{code:04X})"),
+                    "delete it, with any colour codes that were copied from a terminal",
+                ),
+                None if odd == char::REPLACEMENT_CHARACTER => (
+                    "there are bytes here that are no character".into(),
+                    "retype this in ASCII, and save the file as UTF-8",
+                ),
+                None => (
+                    format!("the character `{odd}` ({point}) can stand only in a comment"),
+                    "delete it, or retype it in ASCII",
+                ),
+            };
             return Some(syntax(message, self.span(self.at, found), "not ASCII text", fix));
         }
         let start = self.text[..self.at].trim_end_matches(is_letter).len();

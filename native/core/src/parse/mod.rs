@@ -74,6 +74,8 @@ impl Parser<'_> {
             if rest.is_empty() {
                 return self.finish();
             }
+            // pest keeps every token of a phrase, at many times the size of its text.
+            let rest = &rest[..rest.floor_char_boundary(limits::STATEMENT_BYTES)];
             let rule = if self.open.is_empty() { Rule::declaration } else { Rule::statement };
             match Grammar::parse(rule, rest).map(|mut pairs| pairs.next()) {
                 Ok(None) => unreachable!("every phrase has a rule of its own"),
@@ -90,7 +92,7 @@ impl Parser<'_> {
                     self.abandoned = self.recovered;
                     self.finish();
                 }
-                Err(error) => self.recover(&error),
+                Err(error) => self.recover(&error, self.at + rest.len()),
             }
             let over = self.errors.last().is_some_and(|error| error.code == Code::Limit);
             self.abandoned |= over || self.errors.len() > limits::ERRORS;
@@ -114,9 +116,14 @@ impl Parser<'_> {
         self.open.clear();
     }
 
-    /// Reports a phrase that does not parse, and moves to where the next may start.
-    fn recover(&mut self, error: &pest::error::Error<Rule>) {
+    /// Reports a phrase that does not parse by `end`, and moves to where the next may start.
+    fn recover(&mut self, error: &pest::error::Error<Rule>, end: usize) {
         let failure = explain::Failure::new(self.id, self.text, self.at, error);
+        if end < self.text.len() && failure.resume() >= end {
+            let (what, fix) = ("bytes in one statement", "split it, or add the `;` that it lacks");
+            let start = Span::new(self.id, self.at..self.at);
+            return self.errors.push(Diagnostic::limit(limits::STATEMENT_BYTES, what, start, fix));
+        }
         // What stands outside a protocol after an error is most often the rest of that protocol.
         if self.recovered && self.open.is_empty() && failure.is_stray() {
             self.abandoned = true;

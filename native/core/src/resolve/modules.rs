@@ -6,6 +6,7 @@ use crate::names::ModuleName;
 use crate::parse::{ast, parse};
 use crate::source::decode::decode;
 use crate::source::{FileId, Loader, Sources, Span};
+use std::collections::HashMap;
 use std::path::Path;
 
 /// A file of the compilation. Its index is its [`FileId`].
@@ -19,6 +20,7 @@ pub struct Module {
 struct Reader<'a> {
     sources: Sources,
     modules: Vec<Module>,
+    paths: HashMap<String, usize>,
     bytes: usize,
     errors: &'a mut Vec<Diagnostic>,
 }
@@ -29,7 +31,8 @@ pub fn load(
     loader: &dyn Loader,
     errors: &mut Vec<Diagnostic>,
 ) -> (Sources, Vec<Module>) {
-    let mut reader = Reader { sources: Sources::default(), modules: Vec::new(), bytes: 0, errors };
+    let (sources, paths) = (Sources::default(), HashMap::from([(path.into(), 0)]));
+    let mut reader = Reader { sources, modules: Vec::new(), paths, bytes: 0, errors };
     reader.add(path.into(), bytes);
     let (mut next, mut imports) = (0, 0);
     while let Some(module) = reader.modules.get(next) {
@@ -63,7 +66,10 @@ impl Reader<'_> {
         let importer_path = &self.sources.files()[importer].path;
         match loader.load(&name.text, importer_path, self.declared_name(importer)) {
             Ok((path, bytes)) => {
-                Some(self.find(&path, &bytes).unwrap_or_else(|| self.add(path, &bytes)))
+                let known = self.paths.get(&path).copied().or_else(|| self.twin(&path, &bytes));
+                let module = known.unwrap_or_else(|| self.add(path.clone(), &bytes));
+                self.paths.insert(path, module);
+                Some(module)
             }
             Err(reason) => {
                 let file = name.text.replace('.', "/");
@@ -81,16 +87,14 @@ impl Reader<'_> {
         }
     }
 
-    /// A file that is already loaded, perhaps by another path.
-    fn find(&self, path: &str, bytes: &[u8]) -> Option<usize> {
+    /// The same module, if it is already loaded by another path.
+    fn twin(&self, path: &str, bytes: &[u8]) -> Option<usize> {
         let files = self.sources.files();
-        files.iter().position(|file| file.path == path).or_else(|| {
-            let text = (bytes.len() <= limits::SOURCE_BYTES).then(|| decode(bytes))??;
-            (0..files.len()).find(|&module| {
-                self.declared_name(module).is_some()
-                    && Path::new(&files[module].path).file_name() == Path::new(path).file_name()
-                    && files[module].text == text
-            })
+        let text = (bytes.len() <= limits::SOURCE_BYTES).then(|| decode(bytes))??;
+        (0..files.len()).find(|&module| {
+            self.declared_name(module).is_some()
+                && Path::new(&files[module].path).file_name() == Path::new(path).file_name()
+                && files[module].text == text
         })
     }
 

@@ -3,6 +3,14 @@
 //! Only comments and quoted text may leave ASCII, so a wrong guess at a legacy code page changes
 //! how a comment is quoted and never which messages a protocol has.
 
+/// Where Unicode's visible symbols for the ASCII control characters start.
+const CONTROL_PICTURES: u32 = 0x2400;
+
+/// The control character that a symbol in decoded text stands for.
+pub fn pictured_control(symbol: char) -> Option<u32> {
+    u32::from(symbol).checked_sub(CONTROL_PICTURES).filter(|&code| code < 0x20)
+}
+
 /// The text, or `None` for bytes that are no text at all.
 pub fn decode(bytes: &[u8]) -> Option<String> {
     let text = match bytes {
@@ -45,7 +53,7 @@ fn utf8_or_western(bytes: &[u8]) -> String {
     text
 }
 
-/// Ends every line alike, and drops what would take over a terminal when a line is quoted.
+/// Ends every line alike, and disarms what would take over a terminal when a line is quoted.
 fn tidy(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     let mut characters = text.chars().peekable();
@@ -55,6 +63,7 @@ fn tidy(text: &str) -> String {
             '\r' | '\n' => '\n',
             '\t' => '\t',
             '\u{b}' | '\u{c}' | '\u{85}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => ' ',
+            '\0'..' ' => char::from_u32(CONTROL_PICTURES + u32::from(character)).unwrap_or(' '),
             _ if character.is_control() => char::REPLACEMENT_CHARACTER,
             _ => character,
         });

@@ -67,6 +67,12 @@ fn a_quoted_line_cannot_drive_the_terminal() {
 }
 
 #[test]
+fn colour_codes_are_named() {
+    let output = rendered("\u{1b}[1mprotocol P(role A) {}", &NoImports);
+    assert!(output.starts_with("error[syntax]: there is a control character here (U+001B)"));
+}
+
+#[test]
 fn a_binary_file_is_called_one() {
     let output = rendered(b"PK\x03\x04\x14\0\0\0\x08\0data", &NoImports);
     assert!(output.starts_with("error[syntax]: this is not a text file"), "{output}");

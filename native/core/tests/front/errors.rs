@@ -98,6 +98,7 @@ fn characters() {
         "  заказ() from A to B;",
         "  mixed {} or A → B {}",
         "  m() from A to B；",
+        "  m\u{fffd}() from A to B;",
     ];
     snapshot("characters", &files, &bodies);
 }

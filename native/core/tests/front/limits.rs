@@ -20,6 +20,7 @@ fn on_a_small_stack(test: impl FnOnce() + Send + 'static) {
 #[test]
 fn each_limit_is_exact() {
     assert_limit(limits::SOURCE_BYTES, |n| "module m;//".to_owned() + &"x".repeat(n - 11));
+    assert_limit(limits::STATEMENT_BYTES, |n| format!("module{}m;\n", " ".repeat(n - 8)));
     assert_limit(limits::NESTING, |n| protocol(&("rec X {".repeat(n) + &"}".repeat(n))));
     assert_limit(limits::NAME_LENGTH, |n| protocol(&("m".repeat(n) + "() from A to B;")));
     assert_limit(limits::NAME_LENGTH, |n| format!("protocol P(role {}) {{}}", "R".repeat(n)));

@@ -51,6 +51,8 @@ fn the_protocols_in_the_language_reference_are_valid() {
 fn the_table_of_limits_is_current() {
     for (row, limit) in [
         ("Bytes in a file", limits::SOURCE_BYTES),
+        ("Bytes in one statement", limits::STATEMENT_BYTES),
+        ("Types inside", limits::TYPE_NESTING),
         ("Imports", limits::IMPORTS),
         ("Blocks", limits::NESTING),
         ("Characters in a name |", limits::NAME_LENGTH),
