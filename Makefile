@@ -42,7 +42,7 @@ demo: stage
 
 build:
 	@scripts/setup cc=gcc
-	cargo build --locked --release --package mixed_choice_cli
+	cargo build --locked --release --workspace
 
 package:
 	@scripts/setup cc=gcc
@@ -52,7 +52,6 @@ package:
 # The command, and both applications with their NIFs in $(STAGE). The projects in this repository
 # name that folder as their `checkouts_dir`, so that none of them runs cargo.
 stage: setup
-	cargo build --quiet --locked --package mixed_choice_cli
 	scripts/stage "$(STAGE)" dev
 
 # The runtime, compiled, in $(RUNTIME).
@@ -70,10 +69,10 @@ lint:: lint-rust lint-erlang
 lint-rust: setup
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
-ifneq ($(wildcard fuzz/Cargo.toml),)
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
-	cargo clippy --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
-endif
+	@# Nothing is linked, so any file can stand in for libFuzzer, which would need a C++ compiler.
+	CUSTOM_LIBFUZZER_PATH="$(CURDIR)/fuzz/Cargo.toml" \
+		cargo clippy --locked --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
 
 LINT := _build/lint
 lint-erlang: setup-test runtime $(PLT)

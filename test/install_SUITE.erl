@@ -11,7 +11,7 @@ suite() ->
     [{timetrap, {minutes, 30}}].
 
 all() ->
-    [{group, git}, {group, without_cargo}].
+    [{group, git}, {group, without_cargo}, {group, setup}].
 
 groups() ->
     [
@@ -23,9 +23,8 @@ groups() ->
             as_the_dependency_of_a_dependency,
             a_runtime_that_does_not_fit
         ]},
-        {without_cargo, [], [
-            from_packages, from_git_says_what_is_missing, setup_says_what_to_install
-        ]}
+        {without_cargo, [], [from_packages, from_git_says_what_is_missing]},
+        {setup, [], [setup_installs_what_is_missing, setup_says_what_to_install]}
     ].
 
 init_per_suite(Config) ->
@@ -133,6 +132,21 @@ from_git_says_what_is_missing(Config) ->
     Dir = application("no cargo", git_terms(Config), Config),
     {1, Output, _} = project:rebar3(Dir, ["compile"], hide(["cargo"], Config)),
     ?assertHas("cargo is not on the PATH", Output).
+
+%% Stand-ins print what they are asked, so that the machine stays as it is.
+setup_installs_what_is_missing(Config) ->
+    [{"PATH", Bin}] = Env = hide(["apt-get", "sudo", "id", "dot"], Config),
+    [
+        ok = file:change_mode(project:write(Bin, Name, ["#!/bin/sh\n", Script, "\n"]), 8#755)
+     || {Name, Script} <- [
+            {"apt-get", "echo apt-get \"$@\""},
+            {"sudo", "printf 'sudo '; exec \"$@\""},
+            {"id", "echo 1000"}
+        ]
+    ],
+    Needs = ["erl=erlang-base", "dot=graphviz"],
+    {0, Calls, <<>>} = harness:run(harness:path("scripts/setup"), Needs, ".", Env),
+    ?assertHas("sudo apt-get install -qq -y --no-install-recommends graphviz\n", Calls).
 
 setup_says_what_to_install(Config) ->
     Setup = harness:path("scripts/setup"),
