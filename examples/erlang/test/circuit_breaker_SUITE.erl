@@ -83,7 +83,7 @@ start(Roles) ->
 roles(Options, Handler) ->
     Defaults = #{timeout => infinity, threshold => 1, cooldown => infinity},
     #{
-        client => {circuit_breaker_client, []},
+        client => {circuit_breaker_client, #{}},
         breaker => {circuit_breaker_breaker, maps:merge(Defaults, Options)},
         service => {circuit_breaker_service, Handler}
     }.

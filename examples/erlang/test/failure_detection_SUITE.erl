@@ -45,7 +45,7 @@ square(N) ->
 
 roles(Work, Timeout) ->
     #{
-        manager => {failure_detection_manager, [1, 2, 3]},
+        manager => {failure_detection_manager, #{jobs => [1, 2, 3]}},
         worker => {failure_detection_worker, Work},
         detector => {failure_detection_detector, #{timeout => Timeout}}
     }.

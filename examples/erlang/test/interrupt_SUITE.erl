@@ -43,5 +43,5 @@ cancel_stops_the_finder(_Config) ->
 roles(Lines, Limit) ->
     #{
         reader => {search_reader, #{pattern => <<"ca">>, limit => Limit}},
-        finder => {search_finder, Lines}
+        finder => {search_finder, #{lines => Lines}}
     }.

@@ -21,8 +21,8 @@ use(calculator) ->
     Key = pick([add, divide]),
     [{client, fun(Pid) -> calculator_client:press(Pid, Key) end}];
 use(circuit_breaker) ->
-    Call = fun(N) -> fun(Pid) -> abandon(gen_statem:send_request(Pid, {request, N})) end end,
-    [{client, Call(N)} || N <- some([0, 1, 2])] ++ [{client, fun circuit_breaker_client:close/1}];
+    Cast = fun(N) -> fun(Pid) -> circuit_breaker_client:cast(Pid, N) end end,
+    [{client, Cast(N)} || N <- some([0, 1, 2])] ++ [{client, fun circuit_breaker_client:close/1}];
 use(request) ->
     [{alice, fun(Pid) -> request_alice:provide(Pid, #{}) end}];
 use(search) ->
@@ -30,14 +30,11 @@ use(search) ->
 use(_) ->
     [].
 
-abandon(Request) ->
-    gen_statem:receive_response(Request, 0).
-
 args(calculator, _) ->
     #{client => {1, pick([0, 2])}, server => #{timeout => timeout()}, display => []};
 args(circuit_breaker, _) ->
     #{
-        client => [],
+        client => #{},
         breaker => #{timeout => timeout(), threshold => pick([1, 2]), cooldown => timeout()},
         service => fun(N) -> {ok, 2 div N} end
     };
@@ -47,7 +44,11 @@ args(distributed_logging, Log) ->
         logger => #{file => pick([Log, Log, Log ++ ".missing"]), batch => pick([1, 3])}
     };
 args(failure_detection, _) ->
-    #{manager => some([1, 2]), worker => fun(N) -> -N end, detector => #{timeout => timeout()}};
+    #{
+        manager => #{jobs => some([1, 2])},
+        worker => fun(N) -> -N end,
+        detector => #{timeout => timeout()}
+    };
 args(fibonacci, _) ->
     #{a => #{up_to => rand:uniform(500)}, b => #{bits => rand:uniform(12)}};
 args(online_wallet, _) ->
@@ -64,7 +65,7 @@ args(request, _) ->
 args(search, _) ->
     #{
         reader => #{pattern => <<"1">>, limit => pick([0, 1, 5, infinity])},
-        finder => [integer_to_binary(N) || N <- lists:seq(1, rand:uniform(200))]
+        finder => #{lines => [integer_to_binary(N) || N <- lists:seq(1, rand:uniform(200))]}
     };
 args(smtp, _) ->
     Mail = fun() -> #{from => <<"c">>, to => some([<<"a">>, <<"b">>]), text => some([<<"x">>])} end,

@@ -16,7 +16,10 @@
 press(Client, Key) when Key =:= add; Key =:= divide ->
     gen_statem:cast(Client, {press, Key}).
 
--spec init({number(), number()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | {number(), number()}) -> {ok, data()} | {ok, data(), [mixed_choice:action()]}.
+init([]) ->
+    {ok, #{operands => {7, 2}}, [{next_event, cast, {press, divide}}]};
 init({_, _} = Operands) ->
     {ok, #{operands => Operands}}.
 

@@ -10,7 +10,10 @@
 
 -type data() :: #{timeout := timeout(), operands => {number(), number()}}.
 
--spec init(#{timeout := timeout()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{timeout := timeout()}) -> {ok, data()}.
+init([]) ->
+    init(#{timeout => 5000});
 init(#{timeout := Timeout}) ->
     {ok, #{timeout => Timeout}}.
 

@@ -18,7 +18,10 @@
     request => term()
 }.
 
--spec init(options()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | options()) -> {ok, data()}.
+init([]) ->
+    init(#{timeout => 1000, threshold => 2, cooldown => 30000});
 init(Options) ->
     {ok, #{options => Options, circuit => closed, failures => 0}}.
 

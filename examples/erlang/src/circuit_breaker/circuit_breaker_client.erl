@@ -3,7 +3,7 @@
 
 -behaviour(gen_circuit_breaker_client).
 
--export([call/2, close/1]).
+-export([call/2, cast/2, close/1]).
 -export([init/1, handle_event/4]).
 -export([send_request_or_close/3, await_refused_or_admitted/3, await_reply/3]).
 
@@ -15,13 +15,22 @@
 call(Client, Request) ->
     gen_statem:call(Client, {request, Request}).
 
-%% Ends the session, after the calls that are waiting.
+%% A request whose reply nobody wants.
+-spec cast(pid(), term()) -> ok.
+cast(Client, Request) ->
+    gen_statem:cast(Client, {request, Request}).
+
+%% Ends the session, after the requests that are waiting.
 -spec close(pid()) -> ok.
 close(Client) ->
     gen_statem:cast(Client, close).
 
--spec init(term()) -> {ok, data()}.
-init(_) ->
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{}) -> {ok, data()} | {ok, data(), [mixed_choice:action()]}.
+init([]) ->
+    Events = [{request, N} || N <- [4, 0, 0, 4]] ++ [close],
+    {ok, #{caller => none}, [{next_event, cast, Event} || Event <- Events]};
+init(#{}) ->
     {ok, #{caller => none}}.
 
 -spec send_request_or_close(gen_statem:event_type(), term(), data()) ->
@@ -47,9 +56,11 @@ await_reply(cast, {breaker, timeout}, Data) ->
     mixed_choice:transition(data()).
 handle_event({call, From}, {request, Request}, send_request_or_close, Data) ->
     gen_circuit_breaker_client:send_request(Request, Data#{caller := From});
+handle_event(cast, {request, Request}, send_request_or_close, Data) ->
+    gen_circuit_breaker_client:send_request(Request, Data);
 handle_event(cast, close, send_request_or_close, Data) ->
     gen_circuit_breaker_client:send_close(Data);
-handle_event({call, _}, {request, _}, _, _) ->
+handle_event(_, {request, _}, _, _) ->
     {keep_state_and_data, [postpone]};
 handle_event(cast, close, _, _) ->
     {keep_state_and_data, [postpone]}.
@@ -57,4 +68,5 @@ handle_event(cast, close, _, _) ->
 -spec answer(term(), data()) ->
     {next_state, send_request_or_close, data(), [mixed_choice:action()]}.
 answer(Reply, #{caller := From} = Data) ->
-    {next_state, send_request_or_close, Data#{caller := none}, [{reply, From, Reply}]}.
+    Replies = [{reply, From, Reply} || From =/= none],
+    {next_state, send_request_or_close, Data#{caller := none}, Replies}.

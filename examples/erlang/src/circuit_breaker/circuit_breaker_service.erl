@@ -12,7 +12,10 @@
 -type handler() :: fun((Request :: term()) -> reply()).
 -type data() :: #{handler := handler(), job := idle | {running, pid()} | {finished, reply()}}.
 
--spec init(handler()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | handler()) -> {ok, data()}.
+init([]) ->
+    init(fun(N) -> {ok, 12 div N} end);
 init(Handler) ->
     {ok, #{handler => Handler, job => idle}}.
 

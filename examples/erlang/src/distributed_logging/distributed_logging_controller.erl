@@ -22,7 +22,10 @@
     complete := boolean()
 }.
 
--spec init(#{attempts := [timeout(), ...]}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{attempts := [timeout(), ...]}) -> {ok, data()}.
+init([]) ->
+    init(#{attempts => [1000, 2000, 4000]});
 init(#{attempts := [_ | _] = Attempts}) ->
     {ok, #{attempts => Attempts, offset => 0, entries => [], failures => [], complete => false}}.
 

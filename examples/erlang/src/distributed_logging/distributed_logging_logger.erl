@@ -13,7 +13,10 @@
 -type data() :: #{file := file:name_all(), batch := pos_integer(), offset := non_neg_integer()}.
 -type batch() :: {ok, Lines :: [binary()], Next :: non_neg_integer()} | {error, term()}.
 
--spec init(#{file := file:name_all(), batch := pos_integer()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{file := file:name_all(), batch := pos_integer()}) -> {ok, data()}.
+init([]) ->
+    init(#{file => "rebar.config", batch => 4});
 init(#{file := File, batch := Batch}) ->
     {ok, #{file => File, batch => Batch, offset => 0}}.
 

@@ -10,7 +10,10 @@
 
 -type data() :: #{timeout := timeout(), reason => term()}.
 
--spec init(#{timeout := timeout()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{timeout := timeout()}) -> {ok, data()}.
+init([]) ->
+    init(#{timeout => 1000});
 init(Args) ->
     {ok, Args}.
 

@@ -11,8 +11,11 @@
 %% The results are newest first.
 -type data() :: #{jobs := [term()], results := [term()], failure => term()}.
 
--spec init([term()]) -> {ok, data()}.
-init(Jobs) ->
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{jobs := [term()]}) -> {ok, data()}.
+init([]) ->
+    init(#{jobs => [1, 2, 3]});
+init(#{jobs := Jobs}) ->
     {ok, #{jobs => Jobs, results => []}}.
 
 -spec send_job_or_stop(gen_statem:event_type(), term(), data()) ->

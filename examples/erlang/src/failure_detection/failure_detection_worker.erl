@@ -14,7 +14,10 @@
 -type work() :: fun((Job :: term()) -> Result :: term()).
 -type data() :: #{work := work(), result => term()}.
 
--spec init(work()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | work()) -> {ok, data()}.
+init([]) ->
+    init(fun(N) -> N * N end);
 init(Work) ->
     {ok, #{work => Work}}.
 

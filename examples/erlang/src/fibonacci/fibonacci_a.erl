@@ -16,7 +16,10 @@
     overflow := boolean()
 }.
 
--spec init(#{up_to := non_neg_integer()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{up_to := non_neg_integer()}) -> {ok, data()}.
+init([]) ->
+    init(#{up_to => 1000});
 init(#{up_to := UpTo}) ->
     {ok, #{up_to => UpTo, next => 1, numbers => [], overflow => false}}.
 

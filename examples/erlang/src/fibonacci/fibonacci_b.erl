@@ -10,7 +10,10 @@
 
 -type data() :: #{bits := pos_integer(), last := non_neg_integer()}.
 
--spec init(#{bits := pos_integer()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{bits := pos_integer()}) -> {ok, data()}.
+init([]) ->
+    init(#{bits => 8});
 init(#{bits := Bits}) ->
     {ok, #{bits => Bits, last => 0}}.
 

@@ -11,8 +11,11 @@
 %% `lines' are those not searched yet.
 -type data() :: #{lines := [binary()], pattern => binary()}.
 
--spec init([binary()]) -> {ok, data()}.
-init(Lines) ->
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{lines := [binary()]}) -> {ok, data()}.
+init([]) ->
+    init(#{lines => [<<"cat">>, <<"dog">>, <<"cart">>, <<"scale">>]});
+init(#{lines := Lines}) ->
     {ok, #{lines => Lines}}.
 
 -spec await_find(gen_statem:event_type(), term(), data()) ->

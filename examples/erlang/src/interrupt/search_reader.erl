@@ -25,7 +25,10 @@
 cancel(Reader) ->
     gen_statem:cast(Reader, cancel).
 
--spec init(#{pattern := binary(), limit := limit()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{pattern := binary(), limit := limit()}) -> {ok, data()}.
+init([]) ->
+    init(#{pattern => <<"ca">>, limit => 1});
 init(Args) ->
     {ok, Args#{matches => [], count => 0, surplus => 0, complete => false}}.
 

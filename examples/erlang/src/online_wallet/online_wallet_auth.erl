@@ -13,7 +13,10 @@
 -type event() :: {denied | granted, User :: binary()} | renewed | logged_out | expired.
 -type data() :: #{verify := verify(), record := [event()]}.
 
--spec init(verify()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | verify()) -> {ok, data()}.
+init([]) ->
+    init(fun(User, Password) -> {User, Password} =:= {<<"ann">>, <<"sesame">>} end);
 init(Verify) ->
     {ok, #{verify => Verify, record => []}}.
 

@@ -19,7 +19,10 @@
     outcome => denied | expired | logged_out
 }.
 
--spec init(#{user := binary(), password := binary(), payments := [payment()]}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{user := binary(), password := binary(), payments := [payment()]}) -> {ok, data()}.
+init([]) ->
+    init(#{user => <<"ann">>, password => <<"sesame">>, payments => [{<<"shop">>, 60}]});
 init(Args) ->
     {ok, Args#{declined => []}}.
 

@@ -17,7 +17,10 @@
     payment => {Payee :: binary(), Cents :: non_neg_integer()}
 }.
 
--spec init(#{accounts := accounts(), timeout := timeout()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{accounts := accounts(), timeout := timeout()}) -> {ok, data()}.
+init([]) ->
+    init(#{accounts => #{<<"ann">> => 100, <<"shop">> => 0}, timeout => 60000});
 init(Args) ->
     {ok, Args}.
 

@@ -24,7 +24,11 @@
     accepted => boolean()
 }.
 
--spec init(#{domain := binary(), outbox := [mail()]}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{domain := binary(), outbox := [mail()]}) -> {ok, data()}.
+init([]) ->
+    Mail = #{from => <<"bo@example.com">>, to => [<<"ann@example.org">>], text => [<<"Hello">>]},
+    init(#{domain => <<"example.com">>, outbox => [Mail]});
 init(#{domain := Domain, outbox := Outbox}) ->
     {ok, #{domain => Domain, outbox => Outbox, bounced => []}}.
 

@@ -25,7 +25,11 @@
     rcpt => binary()
 }.
 
--spec init(#{domain := binary(), addresses := [binary()], timeouts => timeouts()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{domain := binary(), addresses := [binary()], timeouts => timeouts()}) ->
+    {ok, data()}.
+init([]) ->
+    init(#{domain => <<"example.org">>, addresses => [<<"ann@example.org">>]});
 init(#{domain := Domain, addresses := Addresses} = Args) ->
     Timeouts = maps:get(timeouts, Args, #{}),
     {ok, #{domain => Domain, timeouts => Timeouts, mailboxes => maps:from_keys(Addresses, [])}}.

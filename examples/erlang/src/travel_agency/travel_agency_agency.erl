@@ -18,7 +18,10 @@
     passenger => binary()
 }.
 
--spec init(#{fee := non_neg_integer(), timeout := timeout()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{fee := non_neg_integer(), timeout := timeout()}) -> {ok, data()}.
+init([]) ->
+    init(#{fee => 10, timeout => 5000});
 init(Args) ->
     {ok, Args}.
 

@@ -11,7 +11,10 @@
 -type flights() :: #{Place :: binary() => {Fare :: pos_integer(), FreeSeats :: [binary()]}}.
 -type data() :: #{flights := flights(), place => binary(), seat => binary(), passenger => binary()}.
 
--spec init(flights()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | flights()) -> {ok, data()}.
+init([]) ->
+    init(#{<<"Oslo">> => {100, [<<"1A">>]}, <<"Tokyo">> => {900, [<<"7C">>]}});
 init(Flights) ->
     {ok, #{flights => Flights}}.
 

@@ -17,7 +17,11 @@
     ticket => gen_travel_agency_customer:ticket_payload()
 }.
 
--spec init(#{name := binary(), budget := non_neg_integer(), places := [binary()]}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{name := binary(), budget := non_neg_integer(), places := [binary()]}) ->
+    {ok, data()}.
+init([]) ->
+    init(#{name => <<"Ann">>, budget => 200, places => [<<"Tokyo">>, <<"Oslo">>]});
 init(Args) ->
     {ok, Args}.
 

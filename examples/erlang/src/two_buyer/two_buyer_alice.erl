@@ -18,7 +18,10 @@
     outcome => {bought, calendar:date()} | declined | expired | withdrawn
 }.
 
--spec init(args()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | args()) -> {ok, data()}.
+init([]) ->
+    init(#{title => <<"Types">>, budget => 1000, timeout => 5000});
 init(Args) ->
     {ok, Args}.
 

@@ -16,7 +16,10 @@
     outcome => {bought, calendar:date()} | declined | expired | withdrawn
 }.
 
--spec init(#{budget := non_neg_integer(), address := binary()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{budget := non_neg_integer(), address := binary()}) -> {ok, data()}.
+init([]) ->
+    init(#{budget => 2000, address => <<"1 High Street">>});
 init(Args) ->
     {ok, Args}.
 

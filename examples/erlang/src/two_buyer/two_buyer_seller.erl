@@ -18,7 +18,11 @@
     ship_to => binary()
 }.
 
--spec init(#{catalogue := catalogue(), timeout := timeout()}) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | #{catalogue := catalogue(), timeout := timeout()}) -> {ok, data()}.
+init([]) ->
+    Book = #{price => 3000, delivery => {2030, 1, 2}},
+    init(#{catalogue => #{<<"Types">> => Book}, timeout => 5000});
 init(Args) ->
     {ok, Args}.
 

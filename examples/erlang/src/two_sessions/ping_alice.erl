@@ -11,7 +11,10 @@
 -type table() :: gen_ping_alice:table_payload().
 -type data() :: #{use := fun((table()) -> term()), table => table(), used => term()}.
 
--spec init(fun((table()) -> term())) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | fun((table()) -> term())) -> {ok, data()}.
+init([]) ->
+    init(fun maps:keys/1);
 init(Use) ->
     {ok, #{use => Use}}.
 

@@ -10,7 +10,10 @@
 
 -type data() :: gen_ping_carol:table_payload().
 
--spec init(data()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | data()) -> {ok, data()}.
+init([]) ->
+    init(#{<<"tea">> => 3});
 init(Table) ->
     {ok, Table}.
 

@@ -16,7 +16,10 @@
 provide(Alice, Table) ->
     gen_statem:cast(Alice, {table, Table}).
 
--spec init(table() | none) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | table() | none) -> {ok, data()}.
+init([]) ->
+    init(#{<<"tea">> => 3});
 init(Table) ->
     {ok, #{table => Table}}.
 

@@ -10,7 +10,10 @@
 
 -type data() :: #{key := binary(), found => gen_request_bob:found_payload()}.
 
--spec init(binary()) -> {ok, data()}.
+%% `rebar3 mixed_choice run' passes [], which plays a sample.
+-spec init([] | binary()) -> {ok, data()}.
+init([]) ->
+    init(<<"tea">>);
 init(Key) ->
     {ok, #{key => Key}}.
 
