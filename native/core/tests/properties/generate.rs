@@ -24,28 +24,42 @@ impl Dice {
 }
 
 pub fn generate(seed: u64) -> Tree {
-    let mut dice = Dice(seed);
-    let scope =
-        Scope { roles: (0..dice.pick(&[2, 2, 3, 3, 3, 3, 4])).collect(), loops: Vec::new() };
+    make(Dice(seed), false)
+}
+
+/// With `flawless`, every label is fresh and every role is told of every decision, so that the
+/// protocol is certainly valid.
+pub fn make(mut dice: Dice, flawless: bool) -> Tree {
+    let roles = (0..dice.pick(&[2, 2, 3, 3, 3, 3, 4])).collect();
+    let scope = Scope { roles, loops: Vec::new() };
+    let (alphabet, care) =
+        (dice.pick(&[2, 4, FRESH, FRESH, FRESH]), dice.pick(&[100, 100, 90, 60]));
     let mut maker = Maker {
+        flawless,
         explicit: dice.percent(25),
-        alphabet: dice.pick(&[2, 4, usize::MAX, usize::MAX, usize::MAX]),
-        care: dice.pick(&[100, 100, 90, 60]),
+        alphabet: if flawless { FRESH } else { alphabet },
+        care,
         blocks_left: dice.pick(&[1, 2, 2, 3, 3, 4, 5]),
         names: 0,
         dice,
     };
     let mut body = maker.chatter(&scope);
     body.extend(maker.compound(&scope));
-    for _ in 0..maker.dice.pick(&[0, 0, 1, 1, 1, 2, 3]) {
-        maker.damage(&mut body, &scope);
+    if maker.risks(72) {
+        for _ in 0..maker.dice.pick(&[1, 1, 1, 2, 3]) {
+            maker.damage(&mut body, &scope);
+        }
     }
     let star_on_label = maker.dice.percent(50);
     Tree { annotated: maker.explicit && maker.dice.percent(60), star_on_label, body }
 }
 
+/// An alphabet in which no label is used twice.
+const FRESH: usize = usize::MAX;
+
 struct Maker {
     dice: Dice,
+    flawless: bool,
     /// Whether observers commit at starred messages.
     explicit: bool,
     /// How many labels there are to draw from.
@@ -63,9 +77,14 @@ struct Scope {
 }
 
 impl Maker {
+    /// Whether to do something that may make the protocol invalid.
+    fn risks(&mut self, chance: usize) -> bool {
+        !self.flawless && self.dice.percent(chance)
+    }
+
     fn message(&mut self, from: usize, to: usize) -> Message {
         self.names += 1;
-        let fresh = self.alphabet == usize::MAX;
+        let fresh = self.alphabet == FRESH;
         let label = if fresh { self.names } else { self.dice.below(self.alphabet) };
         Message { from, to, label, payload: self.dice.percent(4), star: false }
     }
@@ -99,7 +118,7 @@ impl Maker {
         let mut hops = Vec::new();
         while !rest.is_empty() {
             let to = rest.swap_remove(self.dice.below(rest.len()));
-            if self.dice.percent(self.care) {
+            if !self.risks(100 - self.care) {
                 hops.push((self.dice.pick(&told), to));
                 told.push(to);
             }
@@ -143,7 +162,7 @@ impl Maker {
     fn rec(&mut self, scope: &Scope) -> Statement {
         self.names += 1;
         let (name, mut inner) = (self.names, scope.clone());
-        if inner.roles.len() > 2 && self.dice.percent(12) {
+        if inner.roles.len() > 2 && self.risks(12) {
             inner.roles.remove(self.dice.below(inner.roles.len()));
         }
         inner.loops.push(name);
@@ -167,7 +186,7 @@ impl Maker {
             let mut branch: Block = hops.iter().map(|&hop| self.say(hop)).collect();
             branch.extend(self.tail(scope));
             branches.push(branch);
-            if !self.dice.percent(self.care) {
+            if self.risks(100 - self.care) {
                 let first = self.other(scope, at);
                 hops = [vec![(at, first)], self.relay(scope, vec![at, first])].concat();
             }
@@ -178,7 +197,7 @@ impl Maker {
     fn mixed(&mut self, scope: &Scope) -> Statement {
         let (other, observer) = self.pair(scope);
         let left = self.left(scope, other, observer);
-        let other_failed = scope.roles.len() > 2 && self.dice.percent(20);
+        let other_failed = scope.roles.len() > 2 && self.risks(20);
         let named = self.dice.percent(if other_failed { 50 } else { 10 });
         let (mut right, mut scope) = (Vec::new(), scope.clone());
         if !other_failed || self.dice.percent(90) {
@@ -219,7 +238,7 @@ impl Maker {
         let mut block = vec![Statement::Message(message)];
         block.extend(self.chatter(scope));
         // Roles that go on for ever, or that hear later, need not be told here.
-        if self.dice.percent(if scope.loops.is_empty() { 85 } else { 60 }) {
+        if !self.risks(if scope.loops.is_empty() { 15 } else { 40 }) {
             block.extend(self.tell(scope, vec![observer]));
         }
         block.extend(self.tail(scope));

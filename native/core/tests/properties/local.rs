@@ -160,6 +160,15 @@ impl Session {
         moves
     }
 
+    /// For a session that cannot move: whether that is because it is over.
+    pub fn all_finished(&self, system: &System) -> Result<(), String> {
+        let mut roles = system.machines.iter().zip(&self.0);
+        match roles.find(|(machine, process)| !machine.is_done(process.state)) {
+            Some((machine, _)) => Err(format!("{} is stuck", system.protocol.role(machine.role))),
+            None => Ok(()),
+        }
+    }
+
     /// Makes a move, or says where tags and paths disagree after it.
     pub fn after(&self, chosen: &Move, seen: &mut Verdicts) -> Result<Session, String> {
         let (mut next, transition) = (self.clone(), chosen.transition);

@@ -94,6 +94,15 @@ fn the_generator_reaches_both_verdicts_and_every_feature() {
 }
 
 #[test]
+fn what_is_built_to_be_valid_is_accepted() {
+    let first = u64::from(setting("MIXED_CHOICE_SEED", 1)) << 32;
+    for number in 0..setting("MIXED_CHOICE_CASES", 500) {
+        let tree = generate::make(Dice(first + u64::from(number)), true);
+        assert_eq!(check(&tree).err(), None, "{tree:?}");
+    }
+}
+
+#[test]
 fn what_is_accepted_has_no_fault() {
     let (mut explored, mut exhausted) = (0, 0);
     for_all_accepted(2_000, |_, system| {

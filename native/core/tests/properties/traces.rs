@@ -116,7 +116,7 @@ pub fn compare_tags(
             tickets.extend(vec![possible; weight * pace[if sends { from } else { to }]]);
         }
         if tickets.is_empty() {
-            break;
+            return session.all_finished(system);
         }
         session = session.after(dice.pick(&tickets), seen)?;
     }
