@@ -36,6 +36,7 @@ pub fn make(mut dice: Dice, flawless: bool) -> Tree {
         (dice.pick(&[2, 4, FRESH, FRESH, FRESH]), dice.pick(&[100, 100, 90, 60]));
     let mut maker = Maker {
         flawless,
+        restless: dice.percent(30),
         explicit: dice.percent(25),
         alphabet: if flawless { FRESH } else { alphabet },
         care,
@@ -45,7 +46,7 @@ pub fn make(mut dice: Dice, flawless: bool) -> Tree {
     };
     let mut body = maker.chatter(&scope);
     body.extend(maker.compound(&scope));
-    if maker.risks(72) {
+    if maker.risks(if maker.restless { 30 } else { 72 }) {
         for _ in 0..maker.dice.pick(&[1, 1, 1, 2, 3]) {
             maker.damage(&mut body, &scope);
         }
@@ -60,6 +61,8 @@ const FRESH: usize = usize::MAX;
 struct Maker {
     dice: Dice,
     flawless: bool,
+    /// Whether to favour nested mixed choices in a loop, with roles left uncommitted for rounds.
+    restless: bool,
     /// Whether observers commit at starred messages.
     explicit: bool,
     /// How many labels there are to draw from.
@@ -133,9 +136,10 @@ impl Maker {
     /// The rest of a block.
     fn tail(&mut self, scope: &Scope) -> Block {
         let mut block = self.chatter(scope);
-        if self.blocks_left > 0 && self.dice.percent(55) {
+        if self.blocks_left > 0 && self.dice.percent(if self.restless { 75 } else { 55 }) {
             block.extend(self.compound(scope));
-        } else if !scope.loops.is_empty() && self.dice.percent(60) {
+        } else if !scope.loops.is_empty() && self.dice.percent(if self.restless { 85 } else { 60 })
+        {
             block.push(Statement::Continue(self.dice.pick(&scope.loops)));
         }
         block
@@ -143,7 +147,8 @@ impl Maker {
 
     fn compound(&mut self, scope: &Scope) -> Block {
         self.blocks_left = self.blocks_left.saturating_sub(1);
-        let statement = if self.dice.percent(if scope.loops.is_empty() { 55 } else { 15 }) {
+        let first_loop = if self.restless { 95 } else { 55 };
+        let statement = if self.dice.percent(if scope.loops.is_empty() { first_loop } else { 15 }) {
             self.rec(scope)
         } else {
             self.branching(scope)
@@ -156,7 +161,12 @@ impl Maker {
     }
 
     fn branching(&mut self, scope: &Scope) -> Statement {
-        if self.dice.percent(68) { self.mixed(scope) } else { self.choice(scope) }
+        if self.dice.percent(68) {
+            self.mixed(scope)
+        } else {
+            let at = self.dice.pick(&scope.roles);
+            self.choice_at(scope, at)
+        }
     }
 
     fn rec(&mut self, scope: &Scope) -> Statement {
@@ -178,13 +188,17 @@ impl Maker {
         Statement::Rec(name, body)
     }
 
-    fn choice(&mut self, scope: &Scope) -> Statement {
-        let (at, first) = self.pair(scope);
+    fn choice_at(&mut self, scope: &Scope, at: usize) -> Statement {
+        let first = self.other(scope, at);
         let mut hops = [vec![(at, first)], self.relay(scope, vec![at, first])].concat();
-        let mut branches = Vec::new();
+        let mut branches: Vec<Block> = Vec::new();
         for _ in 0..self.dice.pick(&[2, 2, 2, 3]) {
             let mut branch: Block = hops.iter().map(|&hop| self.say(hop)).collect();
-            branch.extend(self.tail(scope));
+            match branches.last() {
+                // Branches that go on almost alike give states that must not be merged.
+                Some(twin) if self.risks(25) => branch.extend(self.echo(twin, hops.len(), scope)),
+                _ => branch.extend(self.tail(scope)),
+            }
             branches.push(branch);
             if self.risks(100 - self.care) {
                 let first = self.other(scope, at);
@@ -192,6 +206,15 @@ impl Maker {
             }
         }
         Statement::Choice(at, branches)
+    }
+
+    /// A copy of a block without its first statements, perhaps damaged.
+    fn echo(&mut self, block: &Block, skipped: usize, scope: &Scope) -> Block {
+        let mut copy = block.iter().skip(skipped).cloned().collect();
+        if self.dice.percent(70) {
+            self.damage(&mut copy, scope);
+        }
+        copy
     }
 
     fn mixed(&mut self, scope: &Scope) -> Statement {
@@ -210,6 +233,13 @@ impl Maker {
             scope.loops.retain(|_| self.dice.percent(10));
             told.pop();
         }
+        if self.risks(12) {
+            // The observer may choose before everyone has been told.
+            let choice = self.choice_at(&scope, observer);
+            right.truncate(usize::from(other_failed) * 2 + self.dice.below(2));
+            right.push(choice);
+            return Statement::Mixed([left, right], None);
+        }
         right.extend(self.tell(&scope, told));
         right.extend(self.tail(&scope));
         Statement::Mixed([left, right], named.then_some(Parties { other, observer, other_failed }))
@@ -220,6 +250,11 @@ impl Maker {
         let third = self.other(scope, other);
         if third != observer && self.dice.percent(25) {
             left.push(self.say((third, other)));
+        }
+        if self.blocks_left > 0 && self.risks(8) {
+            // Another mixed choice may open before this one's observer has heard anything.
+            left.extend(self.compound(scope));
+            return left;
         }
         if self.explicit && self.dice.percent(60) {
             left.push(self.say((other, observer)));
@@ -238,7 +273,8 @@ impl Maker {
         let mut block = vec![Statement::Message(message)];
         block.extend(self.chatter(scope));
         // Roles that go on for ever, or that hear later, need not be told here.
-        if !self.risks(if scope.loops.is_empty() { 15 } else { 40 }) {
+        let in_a_loop = if self.restless { 85 } else { 40 };
+        if !self.risks(if scope.loops.is_empty() { 15 } else { in_a_loop }) {
             block.extend(self.tell(scope, vec![observer]));
         }
         block.extend(self.tail(scope));
