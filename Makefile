@@ -71,7 +71,7 @@ lint-rust: setup
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	@# Nothing is linked, so any file can stand in for libFuzzer, which would need a C++ compiler.
-	CUSTOM_LIBFUZZER_PATH="$(CURDIR)/fuzz/Cargo.toml" \
+	CUSTOM_LIBFUZZER_PATH="$(CURDIR)/fuzz/Cargo.toml" CARGO_PROFILE_DEV_DEBUG=false \
 		cargo clippy --locked --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
 
 LINT := _build/lint

@@ -26,7 +26,7 @@ words(State) ->
 
 -spec protocol_option() -> {protocol, char(), string(), string, string()}.
 protocol_option() ->
-    {protocol, $p, "protocol", string, "The protocol, as its file or as Erlang spells it."}.
+    {protocol, $p, "protocol", string, "The protocol's name, such as TwoBuyer or two_buyer."}.
 
 -spec name(atom(), t()) -> binary() | nil.
 name(Key, Options) ->

@@ -1,7 +1,7 @@
 %% @private The compiler NIF. It runs on a dirty scheduler, and does its own file I/O.
 -module(rebar3_mixed_choice_nif).
 
--export([load/0, execute/3]).
+-export([load/0, execute/2]).
 -export_type([task/0, app/0, answer/0, player/0]).
 
 %% A file name, in the system's bytes.
@@ -49,6 +49,6 @@ load() ->
         {error, {_, Text}} -> {error, Text}
     end.
 
--spec execute(task(), [app()], Colour :: boolean()) -> answer().
-execute(_Task, _Apps, _Colour) ->
+-spec execute(task(), [app()]) -> answer().
+execute(_Task, _Apps) ->
     erlang:nif_error(not_loaded).

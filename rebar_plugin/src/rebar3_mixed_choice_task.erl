@@ -63,7 +63,7 @@ execute(Task, Apps) ->
         ok -> ok;
         {error, Cause} -> fail("cannot load the compiler NIF: ~ts", [Cause])
     end,
-    #{errors := Errors} = Answer = rebar3_mixed_choice_nif:execute(Task, Apps, colour()),
+    #{errors := Errors} = Answer = rebar3_mixed_choice_nif:execute(Task, Apps),
     print(standard_error, Errors),
     Answer.
 
@@ -79,11 +79,6 @@ print(Device, Text) ->
         latin1 -> ok = file:write(Device, Bytes);
         _ -> io:put_chars(Device, Bytes)
     end.
-
--spec colour() -> boolean().
-colour() ->
-    os:getenv("NO_COLOR", "") =:= "" andalso os:getenv("REBAR_COLOR") =/= "none" andalso
-        element(1, io:columns(standard_error)) =:= ok.
 
 %% @doc Ends the task, in the way that rebar3 also understands inside a hook.
 -spec fail(io:format(), [term()]) -> no_return().

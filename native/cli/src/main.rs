@@ -5,14 +5,12 @@ mod arguments;
 use arguments::{Arguments, CheckFormat, Command, GraphFormat, RunFormat};
 use clap::Parser;
 use mixed_choice_driver::{self as driver, Diagram, Format, Report, Run, Status, Target};
-use std::env;
-use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
     let Arguments { command } = Arguments::parse();
-    let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none_or(|v| v.is_empty());
-    let (report, _) = driver::run(colour, |report| execute(command, report));
+    let (report, _) = driver::run(|report| execute(command, report));
 
     let mut status = report.status;
     // There is nowhere left to report a failure of standard error.

@@ -96,8 +96,8 @@ struct Answer {
 }
 
 #[rustler::nif(schedule = "DirtyCpu")]
-fn execute(task: Task, apps: Vec<App>, colour: bool) -> Answer {
-    let (report, findings) = driver::run(colour, |report| perform(task, apps, report));
+fn execute(task: Task, apps: Vec<App>) -> Answer {
+    let (report, findings) = driver::run(|report| perform(task, apps, report));
     let Findings { changed, players } = findings.unwrap_or_default();
     let ok = report.status == Status::Ok;
     let players = (players.into_iter())

@@ -4,8 +4,9 @@ use mixed_choice_core::diagnostic::{self, Diagnostic};
 use mixed_choice_core::source::Sources;
 use std::collections::HashSet;
 use std::fmt::{Display, Write};
+use std::io::{self, IsTerminal};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::{slice, thread};
+use std::{env, slice, thread};
 
 /// Far more than input within the core's limits needs, even unoptimised. Only pages that are
 /// touched take memory.
@@ -37,10 +38,8 @@ pub struct Report {
 }
 
 /// Runs a task on a stack of known size, whatever the caller's, and turns a panic into an error.
-pub fn run<T: Send>(
-    colour: bool,
-    task: impl FnOnce(&mut Report) -> T + Send,
-) -> (Report, Option<T>) {
+pub fn run<T: Send>(task: impl FnOnce(&mut Report) -> T + Send) -> (Report, Option<T>) {
+    let colour = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none_or(|v| v.is_empty());
     let mut report = Report { colour, ..Report::default() };
     let ended = thread::scope(|scope| {
         let work = || catch_unwind(AssertUnwindSafe(|| task(&mut report)));
@@ -123,7 +122,7 @@ mod tests {
 
     #[test]
     fn a_panic_becomes_an_error_after_what_was_already_said() {
-        let (report, value) = run::<()>(false, |report| {
+        let (report, value) = run::<()>(|report| {
             report.say("so far");
             panic!("planted")
         });
@@ -136,7 +135,7 @@ mod tests {
     fn a_task_does_not_use_its_callers_stack() {
         let task = |_: &mut Report| black_box(&[1u8; 4 << 20].map(black_box)).len();
         let caller = thread::Builder::new().stack_size(128 << 10);
-        let value = caller.spawn(move || run(false, task).1).unwrap().join().unwrap();
+        let value = caller.spawn(move || run(task).1).unwrap().join().unwrap();
         assert_eq!(value, Some(4 << 20));
     }
 }
