@@ -4,7 +4,12 @@
 //! have committed left, only the observer is kept: no other can open the right side.
 
 use crate::tree::{self, Message, Statement, Tree};
+use std::cell::Cell;
 use std::rc::Rc;
+
+/// The most rules to apply for one role's steps. A role that runs ahead through another's choices
+/// doubles the term in each round.
+const FUEL: usize = 1_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Action {
@@ -41,6 +46,7 @@ pub struct Global {
     /// The two sides of each mixed choice, as they start.
     sides: Vec<[Rc<Term>; 2]>,
     rules: Vec<Rule>,
+    fuel: Cell<usize>,
 }
 
 /// Who decides a mixed choice, and whether only a starred message commits it left.
@@ -68,8 +74,13 @@ pub struct Steps {
 impl Global {
     pub fn new(tree: &Tree) -> Self {
         let end = Rc::new(Term::End);
-        let mut global =
-            Self { start: end.clone(), loops: Vec::new(), sides: Vec::new(), rules: Vec::new() };
+        let mut global = Self {
+            start: end.clone(),
+            loops: Vec::new(),
+            sides: Vec::new(),
+            rules: Vec::new(),
+            fuel: Cell::new(0),
+        };
         global.start = global.block(&tree.body, end, &[]);
         for [left, right] in &global.sides {
             let observer = global.first_sender(right);
@@ -111,8 +122,14 @@ impl Global {
         })
     }
 
-    pub fn steps(&self, term: &Term, role: usize) -> Steps {
-        self.derive(term, role, &[])
+    /// What a role can do, unless the term has grown too large to say.
+    pub fn steps(&self, term: &Term, role: usize) -> Option<Steps> {
+        self.fuel.set(FUEL);
+        Some(self.derive(term, role, &[])).filter(|_| self.burn())
+    }
+
+    fn burn(&self) -> bool {
+        self.fuel.replace(self.fuel.get().saturating_sub(1)) > 0
     }
 
     fn derive(&self, term: &Term, role: usize, unfolded: &[usize]) -> Steps {
@@ -123,6 +140,7 @@ impl Global {
         };
         let inside = |term| self.derive(term, role, unfolded);
         match term {
+            _ if !self.burn() => Steps::default(),
             // Snd
             Term::Unsent(m, next) if m.from == role => {
                 act(true, m, Rc::new(Term::InTransit(*m, next.clone())))
@@ -142,7 +160,7 @@ impl Global {
             }
             // Cont1
             Term::Choice(at, branches) => {
-                in_every_branch(*at, branches.iter().map(|branch| inside(branch)).collect())
+                self.in_every_branch(*at, branches.iter().map(|branch| inside(branch)).collect())
             }
             // Rec
             Term::Loop(index) if unfolded.contains(index) => {
@@ -204,26 +222,31 @@ impl Global {
             Term::Loop(_) | Term::End => false,
         }
     }
-}
 
-fn in_every_branch(at: usize, branches: Vec<Steps>) -> Steps {
-    let mut partial: Vec<(&Step, Vec<Rc<Term>>)> =
-        branches[0].all.iter().map(|step| (step, vec![step.next.clone()])).collect();
-    for branch in &branches[1..] {
-        let mut longer = Vec::new();
-        for (first, terms) in &partial {
-            for step in branch.all.iter().filter(|step| step.action == first.action) {
-                longer.push((*first, [&terms[..], std::slice::from_ref(&step.next)].concat()));
+    fn in_every_branch(&self, at: usize, branches: Vec<Steps>) -> Steps {
+        let mut partial: Vec<(&Step, Vec<Rc<Term>>)> =
+            branches[0].all.iter().map(|step| (step, vec![step.next.clone()])).collect();
+        for branch in &branches[1..] {
+            let mut longer = Vec::new();
+            for (first, terms) in &partial {
+                for step in
+                    branch.all.iter().filter(|step| step.action == first.action && self.burn())
+                {
+                    longer.push((*first, [&terms[..], std::slice::from_ref(&step.next)].concat()));
+                }
             }
+            partial = longer;
         }
-        partial = longer;
+        let all = partial.into_iter().map(|(step, terms)| Step {
+            action: step.action,
+            star: step.star,
+            next: Rc::new(Term::Choice(at, terms)),
+        });
+        Steps {
+            all: all.collect(),
+            skips_a_round: branches.iter().any(|steps| steps.skips_a_round),
+        }
     }
-    let all = partial.into_iter().map(|(step, terms)| Step {
-        action: step.action,
-        star: step.star,
-        next: Rc::new(Term::Choice(at, terms)),
-    });
-    Steps { all: all.collect(), skips_a_round: branches.iter().any(|steps| steps.skips_a_round) }
 }
 
 impl Steps {

@@ -153,11 +153,17 @@ fn a_label_says_what_comes_next() {
 
 #[test]
 fn traces_agree_with_the_global_semantics() {
+    let (mut compared, mut cut_short) = (0, 0);
     for_all_accepted(800, |tree, system| {
         let (comparison, mut dice) = (Comparison::new(tree, system), Dice(0));
         comparison.all_short_traces(60)?;
-        (0..3).try_for_each(|_| comparison.one_long_trace(30, &mut dice))
+        (0..3).try_for_each(|_| comparison.one_long_trace(30, &mut dice))?;
+        compared += 1;
+        cut_short += usize::from(comparison.cut_short.get());
+        Ok(())
     });
+    println!("{cut_short} of {compared} protocols had a trace cut short");
+    assert!(cut_short * 20 < compared);
 }
 
 #[test]

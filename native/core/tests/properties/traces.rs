@@ -5,8 +5,12 @@ use crate::global::{Action, Global, Term};
 use crate::local::{Session, Verdicts};
 use crate::tree::{ROLES, Tree};
 use mixed_choice_core::machine::System;
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet, VecDeque};
 use std::rc::Rc;
+
+/// The most terms that one trace may have led to.
+const TERMS: usize = 16;
 
 /// Everything that each side can have become after one trace.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -19,11 +23,13 @@ pub struct Comparison<'a> {
     global: Global,
     system: &'a System,
     roles: Vec<usize>,
+    /// Whether some trace was not followed to its end, because its terms grew too large.
+    pub cut_short: Cell<bool>,
 }
 
 impl<'a> Comparison<'a> {
     pub fn new(tree: &Tree, system: &'a System) -> Self {
-        Self { global: Global::new(tree), system, roles: tree.roles() }
+        Self { global: Global::new(tree), system, roles: tree.roles(), cut_short: Cell::new(false) }
     }
 
     /// Compares every trace, shortest first, until `limit` states have been compared.
@@ -64,7 +70,11 @@ impl<'a> Comparison<'a> {
         let (mut next, mut may_run_ahead) = (BTreeMap::<_, Pair>::new(), Vec::new());
         for (term, &role) in pair.terms.iter().flat_map(|t| self.roles.iter().map(move |r| (t, r)))
         {
-            let steps = self.global.steps(term, role);
+            let Some(steps) = self.global.steps(term, role).filter(|_| pair.terms.len() <= TERMS)
+            else {
+                self.cut_short.set(true);
+                return Ok(BTreeMap::new());
+            };
             may_run_ahead.extend(steps.skips_a_round.then_some(role));
             for step in steps.all {
                 next.entry(step.action).or_default().terms.push(step.next);
