@@ -74,7 +74,9 @@ fn command_seconds(command: &str, text: &str) -> f64 {
 fn main() {
     let (short, long) = (chain(2000), chain(20_000));
     println!("check_chain_seconds {:.5}", median(|| measure(&short).0));
-    println!("check_growth_time {:.2}", median(|| measure(&long).0 / measure(&short).0));
+    // Ten short runs last as long as a long one, so that other load on the machine hits both alike.
+    let mean_short = || (0..10).map(|_| measure(&short).0).sum::<f64>() / 10.0;
+    println!("check_growth_time {:.2}", median(|| measure(&long).0 / mean_short()));
     println!("check_growth_memory {:.2}", measure(&long).1 / measure(&short).1);
     for (key, text) in [
         ("check_choices_seconds", protocol(3, (0..40).map(|n| choice(3, n)))),

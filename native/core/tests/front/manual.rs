@@ -53,6 +53,7 @@ fn the_table_of_limits_is_current() {
         ("Bytes in a file", limits::SOURCE_BYTES),
         ("Bytes in one statement", limits::STATEMENT_BYTES),
         ("Types inside", limits::TYPE_NESTING),
+        ("Characters in a protocol's", limits::SNAKE_CASE_LENGTH),
         ("Imports", limits::IMPORTS),
         ("Blocks", limits::NESTING),
         ("Characters in a name |", limits::NAME_LENGTH),
