@@ -1,0 +1,55 @@
+# The RabbitMQ consumer. RABBITMQ_HOME may name another RabbitMQ: the folder with sbin and plugins.
+
+.PHONY: amqp setup-amqp test-amqp lint-amqp bench-amqp
+
+RABBITMQ_HOME ?= $(CURDIR)/_build/rabbitmq
+AMQP := $(CURDIR)/_build/amqp
+AMQP_LIBS = ERL_LIBS="$(RABBITMQ_HOME)/plugins"
+AMQP_PATH := -pa "$(AMQP)/ebin" "$(AMQP)/lib/mixed_choice/ebin"
+AMQP_TOOLS := $(CURDIR)/_build/amqp-tools
+WITH_BROKER = $(AMQP_LIBS) amqp_consumer/scripts/with-broker "$(RABBITMQ_HOME)"
+
+# The parts of OTP that the client and the broker use. Debian has a package for each.
+AMQP_OTP := crypto eldap inets mnesia os_mon parsetools public_key runtime_tools ssl syntax_tools \
+	tools xmerl
+
+setup-amqp: setup
+	@lib=$$(erl -noshell -eval 'io:put_chars(code:lib_dir()), halt().') && \
+		scripts/setup $$(for app in $(AMQP_OTP); do \
+			ls "$$lib"/$$app-*/ebin/$$app.app >/dev/null 2>&1 || echo erlang-$$app | tr _ -; done)
+	@[ -d "$(RABBITMQ_HOME)/plugins" ] || amqp_consumer/scripts/fetch-rabbitmq "$(RABBITMQ_HOME)"
+
+amqp: stage setup-amqp
+	cd amqp_consumer && $(AMQP_LIBS) rebar3 compile
+	rm -rf "$(AMQP)" && mkdir -p "$(AMQP)/lib/mixed_choice"
+	cd amqp_consumer/_build/default && cp -RL lib/amqp_consumer/ebin "$(AMQP)" && \
+		cp -RL checkouts/mixed_choice/ebin checkouts/mixed_choice/priv "$(AMQP)/lib/mixed_choice"
+
+# The suites and the benchmark run on what `make amqp` leaves, swapped in as the docs say.
+.PHONY: amqp-tools
+amqp-tools: amqp
+	rm -rf "$(AMQP_TOOLS)" && mkdir -p "$(AMQP_TOOLS)/ebin" "$(AMQP_TOOLS)/logs"
+	$(AMQP_LIBS) $(ERLC) -o "$(AMQP_TOOLS)/ebin" amqp_consumer/test/*.erl amqp_consumer/bench/*.erl \
+		test/harness.erl test/project.erl
+
+test:: test-amqp
+test-amqp: amqp-tools
+	$(WITH_BROKER) ct_run -noinput -no_auto_compile -dir "$(AMQP_TOOLS)/ebin" $(CT_ARGS) \
+		-logdir "$(AMQP_TOOLS)/logs" -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH)
+
+bench-amqp: amqp-tools
+	mkdir -p _build/bench
+	$(WITH_BROKER) erl -noinput -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH) \
+		-run amqp_consumer_bench main _build/bench/amqp.txt
+
+lint:: lint-amqp
+lint-amqp: setup-test amqp-tools $(PLT)
+	rm -rf $(LINT)/amqp && mkdir -p $(LINT)/amqp
+	$(AMQP_LIBS) $(ERLC) +warn_missing_spec_all -pa "$(AMQP)/ebin" -o $(LINT)/amqp \
+		amqp_consumer/src/*.erl amqp_consumer/src/generated/*.erl
+	$(AMQP_LIBS) scripts/xref -pa "$(AMQP)/lib/mixed_choice/ebin" $(LINT)/amqp "$(AMQP_TOOLS)/ebin"
+	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns \
+		"$(AMQP)/lib/mixed_choice/ebin" $(LINT)/amqp
+
+clean::
+	rm -rf amqp_consumer/_build amqp_consumer/src/generated
