@@ -74,21 +74,27 @@ lint-rust: setup
 	CUSTOM_LIBFUZZER_PATH="$(CURDIR)/fuzz/Cargo.toml" CARGO_PROFILE_DEV_DEBUG=false \
 		cargo clippy --locked --manifest-path fuzz/Cargo.toml --all-targets -- -D warnings
 
+# The suites and the demo call role modules, so those are generated and compiled first.
 LINT := _build/lint
-lint-erlang: setup-test runtime $(PLT)
-	rm -rf $(LINT) && mkdir -p $(LINT)/source $(LINT)/test
+lint-erlang: setup-test stage runtime $(PLT)
+	rm -rf $(LINT) && mkdir -p $(LINT)/source $(LINT)/test $(LINT)/roles
 	scripts/unpack-rebar3 $(LINT)/rebar3
-	$(ERLC) +warn_missing_spec_all -pa "$(RUNTIME)/ebin" -pa $(LINT)/rebar3 -o $(LINT)/source \
-		erlang_app/src/*.erl rebar_plugin/src/*.erl
-	$(ERLC) -pa $(LINT)/source -I erlang_app/src -o $(LINT)/test test/*.erl
-	scripts/xref -pa $(LINT)/rebar3 $(LINT)/source $(LINT)/test
-	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns $(LINT)/source
+	"$(COMMAND)" gen test/protocols/accept/*.scr test/*_data/*.scr --no-callbacks \
+		--out $(LINT)/roles >/dev/null
+	$(ERLC) -o $(LINT)/roles $(LINT)/roles/*.erl
+	$(ERLC) +warn_missing_spec_all -pa $(LINT)/roles -pa $(LINT)/rebar3 -o $(LINT)/source \
+		erlang_app/src/*.erl rebar_plugin/src/*.erl examples/demo/src/*.erl
+	$(ERLC) -pa $(LINT)/roles -pa $(LINT)/source -I erlang_app/src -o $(LINT)/test \
+		test/*.erl test/*_data/*.erl
+	scripts/xref -pa $(LINT)/rebar3 $(LINT)/roles $(LINT)/source $(LINT)/test
+	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns $(LINT)/source \
+		$(LINT)/roles/gen_timeout_*.beam
 
 $(PLT): | setup-test
 	mkdir -p $(@D)
 	dialyzer --quiet --build_plt --output_plt $@ --apps erts kernel stdlib
 
 clean::
-	rm -rf _build target priv/*.so examples/demo/_build
+	rm -rf _build target priv/*.so examples/demo/_build examples/demo/src/generated
 
 -include amqp_consumer/amqp.mk examples/examples.mk bench/bench.mk

@@ -11,7 +11,7 @@ suite() ->
     [{timetrap, {minutes, 30}}].
 
 all() ->
-    [{group, git}, {group, without_cargo}, {group, setup}].
+    [{group, git}, {group, without_cargo}, {group, setup}, make_demo_plays_both_runs].
 
 groups() ->
     [
@@ -51,7 +51,7 @@ first_compile_builds_both_nifs(Config) ->
         ],
         project:list(Dir, "_build/default/*/*/priv/*.so")
     ),
-    ?assertMatch([_], project:list(Dir, "_build/default/lib/mixed_choice/target/release/*_nif.d")),
+    ?assertMatch([_], project:list(Dir, "_build/default/lib/mixed_choice/target/r*/*_nif.d")),
     ?assertEqual(<<"played">>, project:eval(Dir, ?PLAY)).
 
 %% From here on there is no cargo, which shows that nothing is built twice.
@@ -155,6 +155,13 @@ setup_says_what_to_install(Config) ->
     {1, <<>>, Errors} = harness:run(Setup, ["erl=erlang-base", "dot=graphviz"], ".", Env),
     ?assertHas("missing: dot\n", Errors),
     ?assertHas("are: graphviz\n", Errors).
+
+make_demo_plays_both_runs(_) ->
+    {0, Output, _} = harness:run("make", ["demo"], harness:path(".")),
+    [OnTime, Crossed] = binary:split(Output, <<"crosses a1">>),
+    ?assertHas("C -> A : a5", OnTime),
+    ?assertLacks(" -x ", OnTime),
+    [?assertHas(Line, Crossed) || Line <- ["B -> A : TOa", "A -x B : a1", "A -x C : a2"]].
 
 path(Name, Config) ->
     filename:join(proplists:get_value(top, Config), Name).
