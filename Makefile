@@ -59,7 +59,7 @@ runtime: setup
 	rebar3 compile
 
 test:: setup-test $(PLT)
-	cargo test --locked --workspace
+	cargo test --locked --workspace --no-fail-fast
 	MIXED_CHOICE_PLT="$(abspath $(PLT))" rebar3 ct
 
 bench:: setup-test
