@@ -79,7 +79,7 @@ detector(send_alive, internal, ready, Data) -> {send, m, {fd, alive}, Data, []};
 detector(_, _, _, _) -> default.
 
 kill(Pid) ->
-    mixed_choice:info(Pid),
+    puppet:settled(Pid),
     exit(Pid, kill),
     puppet:gone(Pid).
 

@@ -3,7 +3,7 @@
 -module(puppet).
 
 -export([session/2, session/3, player/2, player/3, callback/2]).
--export([send/3, act/2, expect/2, events/1, await_state/2, gone/1]).
+-export([send/3, act/2, expect/2, events/1, settled/1, await_state/2, gone/1]).
 -export([init/1, state/4, handle_event/4, purged/2, abandoned/2, terminate/3]).
 -export([code_change/4, format_status/1]).
 
@@ -92,9 +92,16 @@ events(Role) ->
     after 0 -> []
     end.
 
-%% Asserts a role's state once it has read its mail so far.
+%% A role's info, once it has read its mail so far and has done all that it can.
+settled(Pid) ->
+    mixed_choice:info(Pid),
+    case erpc:call(node(Pid), erlang, process_info, [Pid, [status, message_queue_len]]) of
+        [{status, waiting}, {message_queue_len, 0}] -> mixed_choice:info(Pid);
+        _ -> settled(Pid)
+    end.
+
 await_state(Pid, State) ->
-    #{state := State} = mixed_choice:info(Pid).
+    #{state := State} = settled(Pid).
 
 %% Waits for a process to end.
 gone(Pid) ->

@@ -21,7 +21,9 @@ all() ->
         pure_sender_sees_interrupt,
         pure_sender_answers_sys,
         mail_does_not_starve_a_role,
+        purges_keep_their_order_at_the_end,
         tags_do_not_grow,
+        shortcuts_agree_with_the_nif,
         nif_refuses_malformed_terms
     ].
 
@@ -33,6 +35,9 @@ init_per_suite(Config) ->
         "  rec X { mixed { tick() from R to P; item(N) from Q to P; ack() from P to R; go() from R to Q;"
         "                  continue X; }"
         "          or { halt() from P to Q; halt() from P to R; } } }"
+        "global protocol Stream(role P, role Q, role R) {"
+        "  rec X { mixed { item(N) from Q to P; item(N) from Q to R; continue X; }"
+        "          or { halt() from P to R; halt() from P to Q; } } }"
         "global protocol Two(role P, role Q, role R) {"
         "  first() from R to P; one(N) from Q to P; two(N) from Q to P; three(N) from Q to P; }",
         Config
@@ -78,7 +83,7 @@ observer_overrules_a1(_) ->
     {Session, #{a := A, b := B}} = puppet:session(timeout, [a, {b, #{on => Refuse}}, c]),
     send(A, b, a1),
     expect(b, [{purged, {a, a1}}]),
-    ?assertMatch(#{sent := 1, received := 0, purged := 1, held := 0}, mixed_choice:info(B)),
+    ?assertMatch(#{sent := 1, received := 0, purged := 1, held := 0}, puppet:settled(B)),
     send(B, c, 'TOc'),
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
 
@@ -86,7 +91,7 @@ early_messages_wait_in_order(_) ->
     {Session, #{p := P, q := Q, r := R}} = puppet:session(two, [p, q, r]),
     [send(Q, p, Message) || Message <- [{one, 1}, {two, 2}, {three, 3}]],
     puppet:gone(Q),
-    ?assertMatch(#{received := 0, held := 3}, mixed_choice:info(P)),
+    ?assertMatch(#{received := 0, held := 3}, puppet:settled(P)),
     send(R, p, first),
     expect(p, [{took, M} || M <- [{r, first}, {q, one, 1}, {q, two, 2}, {q, three, 3}]]),
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
@@ -97,10 +102,10 @@ switch_overtakes_held_messages(_) ->
     send(P, q, d),
     send(P, r, e),
     rounds(Q, 3),
-    ?assertMatch(#{held := 3}, mixed_choice:info(R)),
+    ?assertMatch(#{held := 3}, puppet:settled(R)),
     sys:resume(P),
     expect(r, [{abandoned, 1}, {took, {p, e}} | lists:duplicate(3, {purged, {q, b}})]),
-    ?assertMatch(#{held := 0, purged := 3}, mixed_choice:info(R)),
+    ?assertMatch(#{held := 0, purged := 3}, puppet:settled(R)),
     mixed_choice:stop(Session).
 
 pause_b(_, cast, {q, b}, _) -> {keep_state_and_data, [postpone]};
@@ -108,7 +113,7 @@ pause_b(_, _, _, _) -> default.
 
 rounds(Q, Count) ->
     [send(Q, To, Label) || _ <- lists:seq(1, Count), {To, Label} <- [{p, a}, {r, b}]],
-    mixed_choice:info(Q).
+    puppet:settled(Q).
 
 %% P takes two rounds and refuses the third, when Q has sent five and begun a sixth.
 sender_learns_abandoned_rounds(_) ->
@@ -125,7 +130,7 @@ sender_learns_abandoned_rounds(_) ->
     expect(p, lists:duplicate(3, {purged, {q, a}})),
     send(P, r, e),
     rounds(Q, 1),
-    ?assertMatch(#{received := 3, purged := 3, held := 0}, mixed_choice:info(P)),
+    ?assertMatch(#{received := 3, purged := 3, held := 0}, puppet:settled(P)),
     mixed_choice:stop(Session).
 
 postponed_switch_reports_rounds_once(_) ->
@@ -153,12 +158,12 @@ abandoned_inner_right_side_is_purged(_) ->
     send(C, a, busy),
     send(C, b, skipped),
     expect(a, [{abandoned, 1}, {took, {c, busy}}]),
-    mixed_choice:info(C),
+    puppet:settled(C),
     sys:resume(B),
     expect(a, [{abandoned, 2}, {took, {b, abort}}]),
     expect(c, [{abandoned, 2}, {took, {b, abort}}]),
     expect(b, [{purged, {a, job}}]),
-    ?assertMatch(#{held := 1}, mixed_choice:info(B)),
+    ?assertMatch(#{held := 1}, puppet:settled(B)),
     [send(A, To, Label) || {To, Label} <- [{b, job}, {c, copy}, {c, check}]],
     expect(c, [{took, {a, copy}}, {took, {a, check}}]),
     send(C, a, checked),
@@ -171,7 +176,7 @@ finished_role_purges_latecomers(_) ->
     sys:suspend(R),
     send(R, p, tick),
     send(Q, p, {item, held}),
-    mixed_choice:info(Q),
+    puppet:settled(Q),
     send(P, q, halt),
     send(P, r, halt),
     expect(p, [{purged, {q, item, held}}]),
@@ -229,12 +234,49 @@ mail_does_not_starve_a_role(_) ->
     ?assert(After - Before >= 1000, {Before, After}),
     mixed_choice:stop(Session).
 
+%% R finishes while it holds more than it purges in one go, and more are in its mailbox.
+purges_keep_their_order_at_the_end(_) ->
+    Busy = fun
+        (_, cast, {q, item, _}, _) -> {keep_state_and_data, postpone};
+        (_, _, _, _) -> default
+    end,
+    {Session, #{p := P, q := Q, r := R}} = puppet:session(stream, [p, q, {r, #{on => Busy}}]),
+    Items = fun(From, To) ->
+        [send(Q, Peer, {item, N}) || N <- lists:seq(From, To), Peer <- [p, r]],
+        puppet:settled(Q)
+    end,
+    sys:suspend(P),
+    send(P, r, halt),
+    Items(1, 100),
+    ?assertMatch(#{held := 100}, puppet:settled(R)),
+    sys:suspend(R),
+    sys:resume(P),
+    puppet:settled(P),
+    Items(101, 200),
+    sys:resume(R),
+    send(P, q, halt),
+    {ok, #{r := #{purged := Purged}}} = mixed_choice:await(Session, 10000),
+    ?assertEqual([{q, item, N} || N <- lists:seq(1, 200)], Purged).
+
+shortcuts_agree_with_the_nif(_) ->
+    Lists = [[], [0], [1], [0, 1], [1, 0]],
+    Moves = [{Commits, Enters} || Commits <- Lists, Enters <- Lists],
+    Step = fun(Map, {Commits, Enters}) ->
+        Expected = mixed_choice_nif:advance(Map, Commits, Enters),
+        ?assertEqual(Expected, mixed_choice_commitments:advance(Map, Commits, Enters)),
+        Expected
+    end,
+    Root = mixed_choice_commitments:new(),
+    Right = mixed_choice_nif:turn(mixed_choice_nif:advance(Root, [], [0, 1]), 1),
+    Deeper = fun(_, Maps) -> lists:usort([Step(Map, Move) || Map <- Maps, Move <- Moves]) end,
+    ?assert(length(lists:foldl(Deeper, [Root, Right], lists:seq(1, 4))) > 100).
+
 tags_do_not_grow(_) ->
     {Session, #{client := Client, server := Server}} = puppet:session(retry_loop, [client, server]),
     Round = fun(N) ->
         sys:suspend(Client),
         send(Server, client, too_slow),
-        mixed_choice:info(Server),
+        puppet:settled(Server),
         {messages, [{_, Session, Tag, _}]} = process_info(Client, messages),
         sys:resume(Client),
         expect(client, [{abandoned, 1}, {took, {server, too_slow}}]),

@@ -7,7 +7,14 @@
 
 -import(puppet, [send/3, expect/2, act/2]).
 
+%% A traced role takes the general path, and any other tries mixed_choice_express first.
 all() ->
+    [{group, traced}, {group, untraced}].
+
+groups() ->
+    [{traced, cases()}, {untraced, cases()}].
+
+cases() ->
     [
         wrong_sends_reach_nobody,
         wrong_answers_to_a_message,
@@ -44,10 +51,22 @@ init_per_suite(Config) ->
 end_per_suite(_) ->
     ok.
 
+init_per_group(Group, Config) ->
+    [{group, Group} | Config].
+
+end_per_group(_, _) ->
+    ok.
+
+init_per_testcase(_, Config) ->
+    put(group, proplists:get_value(group, Config)),
+    Config.
+
 %% The server of retry_loop, scripted, with a puppet for its client.
 serve(Settings) when is_map(Settings) ->
+    Options = maps:from_list([{trace, self()} || get(group) =:= traced]),
     {Session, #{client := Client, server := Server}} =
-        puppet:session(retry_loop, [client, {server, Settings}], #{trace => self()}),
+        puppet:session(retry_loop, [client, {server, Settings}], Options),
+    erlang:trace(Client, true, ['receive']),
     {Session, Client, Server};
 serve(On) ->
     serve(#{on => On}).
@@ -59,11 +78,14 @@ failure(Session, Role) ->
     {error, {role_failed, Role, Reason}} = mixed_choice:await(Session, 10000),
     Reason.
 
+%% The protocol messages that reached the client.
 sent(Session) ->
+    Delivered = erlang:trace_delivered(all),
     receive
-        {mixed_choice_trace, Session, {sent, _, _, Message}} -> [Message | sent(Session)]
-    after 0 -> []
-    end.
+        {trace_delivered, all, Delivered} -> ok
+    end,
+    {messages, Mail} = process_info(self(), messages),
+    [Message || {trace, _, 'receive', {'$mixed_choice', Of, _, Message}} <- Mail, Of =:= Session].
 
 wrong_sends_reach_nobody(_) ->
     Wrong = [
@@ -77,12 +99,22 @@ wrong_sends_reach_nobody(_) ->
         fun(_) -> ok end
     ],
     State = first(server),
+    Refused = fun(Session, Sent) ->
+        {protocol_violation, #{role := server, state := State, allowed := Allowed}} = failure(Session, server),
+        ?assert(lists:member({send, client, too_slow}, Allowed)),
+        ?assertEqual(Sent, sent(Session))
+    end,
     Try = fun(Attempt) ->
         {Session, _, Server} = serve(#{}),
         act(Server, Attempt),
-        {protocol_violation, #{role := server, state := State, allowed := Allowed}} = failure(Session, server),
-        ?assert(lists:member({send, client, too_slow}, Allowed)),
-        ?assertEqual([], sent(Session))
+        Refused(Session, []),
+        {Later, Client, _} = serve(fun
+            (_, cast, {client, request, N}, Data) -> gen_retry_loop_server:send_reply(N, Data#{round => 2});
+            (_, internal, ready, #{round := 2} = Data) -> Attempt(Data);
+            (_, _, _, _) -> default
+        end),
+        send(Client, server, {request, 1}),
+        Refused(Later, [{server, reply, 1}])
     end,
     lists:foreach(Try, Wrong).
 
@@ -102,7 +134,7 @@ wrong_answers_to_a_message(_) ->
             [{next_state, send_reply}, {send, client, reply}, {send, client, too_slow}],
             map_get(allowed, Details)
         ),
-        ?assertEqual([{client, request, secret}], sent(Session))
+        ?assertEqual([], sent(Session))
     end,
     lists:foreach(Try, Wrong).
 
@@ -150,7 +182,7 @@ take_and_send_in_one(_) ->
         expect(client, [{took, {server, reply, N}}])
     end,
     lists:foreach(Round, [1, 2]),
-    ?assertMatch(#{sent := 2, received := 2, purged := 0}, mixed_choice:info(Server)),
+    ?assertMatch(#{sent := 2, received := 2, purged := 0}, puppet:settled(Server)),
     mixed_choice:stop(Session).
 
 state_timeout_fires(_) ->
@@ -176,7 +208,7 @@ state_timeout_ends_with_its_round(_) ->
         arming -> ok
     end,
     send(Client, server, {request, 1}),
-    mixed_choice:info(Client),
+    puppet:settled(Client),
     act(Server, fun(_) -> {keep_state_and_data, [{{timeout, later}, 5, marker}]} end),
     Server ! sent,
     expect(server, [{first(server), {timeout, later}, marker}]),
@@ -199,7 +231,7 @@ postponed_state_timeout_ends_with_its_round(_) ->
     end),
     act(Server, fun(_) -> {keep_state_and_data, {state_timeout, 0, late}} end),
     send(Server, client, too_slow),
-    mixed_choice:info(Server),
+    puppet:settled(Server),
     {messages, Mail} = process_info(self(), messages),
     ?assertEqual([fired], [fired || fired <- Mail]),
     mixed_choice:stop(Session).
@@ -210,7 +242,7 @@ event_timeout_ignores_purged_messages(_) ->
     send(Client, server, {request, lost}),
     send(Server, client, too_slow),
     act(Server, fun(_) -> {keep_state_and_data, [{timeout, 60000, idle}]} end),
-    mixed_choice:info(Server),
+    puppet:settled(Server),
     sys:resume(Client),
     expect(server, [{purged, {client, request, lost}}]),
     ?assertMatch([{_, idle}], timers(Server)),
@@ -224,7 +256,7 @@ event_timeout_ignores_purged_messages(_) ->
 named_timeout_spans_states(_) ->
     {Session, Client, Server} = serve(#{}),
     act(Server, fun(_) -> {keep_state_and_data, [{{timeout, t}, 60000, old}]} end),
-    mixed_choice:info(Server),
+    puppet:settled(Server),
     send(Client, server, {request, 1}),
     expect(server, [{took, {client, request, 1}}]),
     act(Server, fun(_) -> {keep_state_and_data, [{{timeout, t}, update, new}]} end),
@@ -256,7 +288,7 @@ cast_is_never_a_protocol_message(_) ->
     {Session, _, Server} = serve(#{}),
     gen_statem:cast(Server, {client, quit}),
     expect(server, [{first(server), cast, {client, quit}}]),
-    ?assertMatch(#{received := 0}, mixed_choice:info(Server)),
+    ?assertMatch(#{received := 0}, puppet:settled(Server)),
     mixed_choice:stop(Session).
 
 unhandled_events_are_logged(_) ->
@@ -280,7 +312,7 @@ postponed_call_is_retried_in_a_one_state_loop(_) ->
     end,
     {Session, #{p := P, q := Q}} = puppet:session(runs_ahead, [{p, #{on => Count}}, q, r]),
     Request = gen_statem:send_request(P, seen),
-    mixed_choice:info(P),
+    puppet:settled(P),
     ?assertEqual(timeout, gen_statem:wait_response(Request, 0)),
     send(Q, p, a),
     ?assertEqual({reply, yes}, gen_statem:wait_response(Request, 10000)),
@@ -293,8 +325,8 @@ postponed_message_waits_for_the_outside(_) ->
         (_, _, _, _) -> default
     end),
     send(Client, server, {request, 1}),
-    mixed_choice:info(Client),
-    ?assertMatch(#{received := 0, held := 1}, mixed_choice:info(Server)),
+    puppet:settled(Client),
+    ?assertMatch(#{received := 0, held := 1}, puppet:settled(Server)),
     Server ! open,
     expect(server, [{took, {client, request, 1}}]),
     mixed_choice:stop(Session).
@@ -325,7 +357,7 @@ held_messages_are_purged_on_stop(_) ->
     end,
     {Session, #{p := P, q := Q}} = puppet:session(runs_ahead, [{p, #{on => Busy}}, q, r]),
     race_SUITE:rounds(Q, 2),
-    ?assertMatch(#{held := 2}, mixed_choice:info(P)),
+    ?assertMatch(#{held := 2}, puppet:settled(P)),
     sys:suspend(P),
     race_SUITE:rounds(Q, 1),
     gen_statem:stop(P),

@@ -119,6 +119,8 @@ stop_runs_terminate(_) ->
     ?assertEqual([{terminate, {shutdown, session_stopped}, send_ping}], puppet:events(a)),
     ?assertEqual([{terminate, {shutdown, session_stopped}, await_ping}], puppet:events(b)),
     ?assertEqual({error, stopped}, mixed_choice:await(Session, 0)),
+    ?assertEqual(#{}, mixed_choice:roles(Session)),
+    ?assertEqual(ok, mixed_choice:trace(Session, off)),
     ?assertEqual(ok, mixed_choice:stop(Session)).
 
 stop_kills_a_hung_role(_) ->
@@ -132,7 +134,7 @@ killed_session_takes_its_roles(_) ->
     {ok, Session} = mixed_choice:start(ping, (players())#{b := B}),
     #{a := A} = mixed_choice:roles(Session),
     puppet:act(A, fun(_) -> timer:sleep(infinity) end),
-    mixed_choice:info(B),
+    puppet:settled(B),
     exit(Session, kill),
     [puppet:gone(Pid) || Pid <- [A, B]],
     ?assertMatch([{terminate, {shutdown, _}, await_ping}], puppet:events(b)).
@@ -233,7 +235,7 @@ foreign_messages_are_dropped(_) ->
     {Earlier, #{a := A, b := B}} = puppet:session(ping, [a, b]),
     sys:suspend(B),
     send(A, b, {ping, old}),
-    mixed_choice:info(A),
+    puppet:settled(A),
     {messages, [Captured]} = process_info(B, messages),
     sys:resume(B),
     mixed_choice:stop(Earlier),
@@ -242,7 +244,7 @@ foreign_messages_are_dropped(_) ->
     Later ! Captured,
     {ok, Session} = mixed_choice:start(ping, (players())#{b := Later}),
     Later ! Captured,
-    ?assertMatch(#{received := 0, held := 0, purged := 0}, mixed_choice:info(Later)),
+    ?assertMatch(#{received := 0, held := 0, purged := 0}, puppet:settled(Later)),
     play(Session).
 
 trace_switches_on_and_off(_) ->

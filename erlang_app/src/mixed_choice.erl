@@ -165,10 +165,11 @@ stop(Session) when is_pid(Session) ->
         exit:_ -> ok
     end.
 
-%% @doc The roles' pids, for `gen_statem:call/2', `gen_statem:cast/2', `sys' and info/1.
+%% @doc The roles' pids, for `gen_statem:call/2', `gen_statem:cast/2', `sys' and info/1. A
+%% session that has ended has none.
 -spec roles(session()) -> #{role() => pid()}.
 roles(Session) ->
-    gen_server:call(Session, roles, infinity).
+    ask(Session, roles, #{}).
 
 %% @doc A role's state and counters.
 -spec info(pid()) -> info().
@@ -178,7 +179,16 @@ info(Role) ->
 %% @doc Sends `{mixed_choice_trace, Session, trace_event()}' to a process from now on, or no longer.
 -spec trace(session(), pid() | off) -> ok.
 trace(Session, Tracer) when is_pid(Tracer); Tracer =:= off ->
-    gen_server:call(Session, {trace, Tracer}, infinity).
+    ask(Session, {trace, Tracer}, ok).
+
+%% A session can end at any moment, so that is no error.
+-spec ask(session(), term(), Answer) -> Answer.
+ask(Session, Request, IfEnded) when is_pid(Session) ->
+    try
+        gen_server:call(Session, Request, infinity)
+    catch
+        exit:_ -> IfEnded
+    end.
 
 %% @doc Shows a trace as `rebar3 mixed_choice run' does, and as the `sequence' command reads it.
 -spec format_trace([trace_event()]) -> binary().

@@ -1,13 +1,15 @@
 %% @private Calls a callback module, and puts its many forms of result into one.
 -module(mixed_choice_callback).
 
--export([init/2, state/5, event/5, optional/4, exports/3, format_status/2]).
+-export([init/2, call/4, event/5, result/2, optional/4, exports/3, format_status/2]).
 
--export_type([result/0]).
+-export_type([handler/0, result/0]).
 
 -include_lib("kernel/include/logger.hrl").
 
 -type state() :: mixed_choice_machine:state().
+%% A state function, as an external fun: it follows code upgrades, and is quicker than apply.
+-type handler() :: fun((gen_statem:event_type(), term(), term()) -> term()).
 -type result() ::
     {send, To :: term(), Message :: term(), Data :: term(), Actions :: term()}
     | {next_state, Next :: term(), Data :: term(), Actions :: term()}
@@ -31,13 +33,12 @@ init(Callback, Args) ->
     end.
 
 %% Calls a state function. As in gen_statem, a thrown term is a result. Errors pass through.
--spec state(module(), state(), gen_statem:event_type(), term(), term()) -> result().
-state(Callback, State, Type, Content, Data) ->
-    try Callback:State(Type, Content, Data) of
-        {send, _, _, _, _} = Send -> Send;
-        Returned -> result(Returned, Data)
+-spec call(handler(), gen_statem:event_type(), term(), term()) -> term().
+call(Handler, Type, Content, Data) ->
+    try
+        Handler(Type, Content, Data)
     catch
-        throw:Thrown -> result(Thrown, Data)
+        throw:Thrown -> Thrown
     end.
 
 %% Hands any event to the function that takes its type.
@@ -45,7 +46,7 @@ state(Callback, State, Type, Content, Data) ->
 event(Callback, State, Type, Content, Data) when
     Type =:= internal; Type =:= state_timeout; Type =:= timeout
 ->
-    state(Callback, State, Type, Content, Data);
+    result(call(fun Callback:State/3, Type, Content, Data), Data);
 event(Callback, State, Type, Content, Data) ->
     case exports(Callback, handle_event, 4) of
         true -> result(optional(Callback, handle_event, [Type, Content, State, Data], none), Data);

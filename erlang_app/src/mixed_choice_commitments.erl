@@ -1,8 +1,8 @@
-%% @private Reads commitment maps and tags. Only mixed_choice_nif judges or changes them, and
+%% @private Commitment maps and tags as Erlang terms. Only mixed_choice_nif judges them, and
 %% native/commit explains their fields.
 -module(mixed_choice_commitments).
 
--export([new/0, tag/1, epochs/1, has_gone_right/1, epoch/1, parent/1, frame/1]).
+-export([new/0, advance/3, tag/1, epochs/1, has_gone_right/1, epoch/1, parent/1, frame/1]).
 
 -export_type([commitments/0, tag/0, epoch/0]).
 
@@ -18,6 +18,25 @@
 
 -spec new() -> commitments().
 new() -> {{0, 0, 0, 0}, [], [], []}.
+
+%% Commits to some mixed choices, and then enters others. A call to the NIF costs a fifth of a
+%% message, so the moves of a simple loop are spelt out. A test holds them to the NIF's answers.
+-spec advance(commitments(), [mixed_choice_machine:mixed()], [mixed_choice_machine:mixed()]) ->
+    commitments().
+advance(Commitments, [], []) ->
+    Commitments;
+advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], []) ->
+    {Tag, [], Trail, Entered};
+advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], [New]) ->
+    only(New, Tag, Trail, Entered);
+advance({Tag, [], Trail, Entered}, [], [New]) ->
+    only(New, Tag, Trail, Entered);
+advance(Commitments, Commits, Enters) ->
+    mixed_choice_nif:advance(Commitments, Commits, Enters).
+
+-spec only(mixed_choice_machine:mixed(), tag(), [{epoch(), frame(), frame()}], [epoch()]) -> commitments().
+only(Mixed, {Epoch, Depth, Parent, Frame}, Trail, Entered) ->
+    {{Epoch, Depth + 1, Parent, Frame}, [{Mixed, Depth, Depth}], Trail, Entered}.
 
 %% The tag for a message sent now.
 -spec tag(commitments()) -> tag().

@@ -102,15 +102,14 @@ receiving(_, []) ->
 
 %% The send or turn that carries a message to a peer.
 -spec sending(term(), term(), [move()]) -> move() | none.
-sending(To, Message, [{Kind, To, Label, Payloads, _, _, _} = Move | _]) when
-    element(2, Message) =:= Label,
-    tuple_size(Message) =:= Payloads + 2,
-    Kind =:= send orelse element(1, Kind) =:= turn
+sending(To, Message, [{Kind, Peer, Label, Payloads, _, _, _} = Move | Moves]) when
+    Kind =:= send; element(1, Kind) =:= turn
 ->
-    Move;
-sending(To, Message, [_ | Moves]) ->
-    sending(To, Message, Moves);
-sending(_, _, []) ->
+    if
+        element(2, Message) =:= Label, To =:= Peer, tuple_size(Message) =:= Payloads + 2 -> Move;
+        true -> sending(To, Message, Moves)
+    end;
+sending(_, _, _) ->
     none.
 
 %% Moves in the terms of errors and status reports.

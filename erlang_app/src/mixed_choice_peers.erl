@@ -1,7 +1,7 @@
 %% @private A role's ties to its session: who its peers are, and which of them are still playing.
 -module(mixed_choice_peers).
 
--export([wire/4, unwire/1, session/1, send/4, tell/3, report/2]).
+-export([wire/4, unwire/1, session/1, route/1, send/4, tell/3, report/2]).
 -export([finish/2, finished/2, all_finished/1, down/3]).
 -export([set_tracer/2, is_traced/1, trace/3]).
 
@@ -46,6 +46,11 @@ unwire(#peers{monitors = Monitors}) ->
 
 -spec session(peers()) -> pid().
 session(#peers{session = Session}) -> Session.
+
+%% For mixed_choice_express, which does not trace.
+-spec route(peers()) -> mixed_choice_express:route() | none.
+route(#peers{session = Session, pids = Pids, tracer = off}) -> {Session, Pids};
+route(#peers{}) -> none.
 
 -spec send(role(), mixed_choice_commitments:tag(), message(), peers()) -> ok.
 send(To, Tag, Message, #peers{session = Session, pids = Pids, tracer = Tracer} = Peers) ->

@@ -116,7 +116,7 @@ obey(wake, Puppet) ->
 obey({message, Tag, Message}, #puppet{failure = Failure} = Puppet) ->
     case mixed_choice_failure:is_down(element(1, Message), Failure) of
         false -> input(fun(Role) -> mixed_choice_role:deliver(Tag, Message, Role) end, Puppet);
-        true -> input(fun(Role) -> mixed_choice_role:purge(Message, Role) end, Puppet)
+        true -> input(fun(Role) -> mixed_choice_role:discard(Tag, Message, Role) end, Puppet)
     end;
 obey({event, {call, From}, '$mixed_choice_info'}, #puppet{role = Role} = Puppet) ->
     perform([{reply, From, mixed_choice_role:info(Role)}], Puppet);

@@ -5,13 +5,17 @@
 %% can look at its mailbox between any two.
 -module(mixed_choice_role).
 
--export([new/2, deliver/3, purge/2, event/3, next/1, close/2, terminate/2, code_change/3]).
+-export([new/2, deliver/3, discard/3, event/3, next/1, close/2, terminate/2, code_change/3]).
 -export([machine/1, state/1, moves/1, data/1, commitments/1, info/1]).
 -export([can_take_event/1, is_paused/1]).
+%% Where mixed_choice_express hands over.
+-export([answered/5, announced/2]).
 
 -export_type([role/0, step/0, effect/0]).
 
--compile({inline, [advance/3, status/1]}).
+-include("mixed_choice_role.hrl").
+
+-compile({inline, [status/1]}).
 
 -type message() :: mixed_choice:message().
 -type move() :: mixed_choice_machine:move().
@@ -30,32 +34,7 @@
 -type step() ::
     {idle | busy, [effect()], role()} | {stop, Reason :: term(), [effect()], role()}.
 
-%% What never changes, apart so that a step copies less.
--record(fixed, {
-    name :: mixed_choice:role(),
-    callback :: module(),
-    moves :: #{state() => [move()]},
-    machine :: mixed_choice_machine:machine()
-}).
-
--record(role, {
-    fixed :: #fixed{},
-    state :: state(),
-    moves :: [move()],
-    commitments :: commitments(),
-    data :: term(),
-    %% `ready' is still to be announced; or the callback has postponed a message, or a switch.
-    phase :: ready | waiting | paused | paused_on_switch,
-    inbox = mixed_choice_inbox:new() :: mixed_choice_inbox:inbox(),
-    agenda = none :: mixed_choice_agenda:agenda(),
-    %% The rounds already passed to abandoned/2 for a switch that was then postponed.
-    reported = none :: {tag(), non_neg_integer()} | none,
-    sent = 0 :: non_neg_integer(),
-    received = 0 :: non_neg_integer(),
-    purged = 0 :: non_neg_integer()
-}).
-
--opaque role() :: #role{}.
+-type role() :: #role{}.
 
 %% Runs the callback module's init/1.
 -spec new(mixed_choice_machine:machine(), term()) -> {ok, [effect()], role()} | {stop, term()}.
@@ -63,14 +42,16 @@ new(#{callback := Callback, description := Description, moves := Table} = Machin
     #{role := Name, start := State, enters := Enters} = Description,
     case mixed_choice_callback:init(Callback, Args) of
         {ok, Data, Actions} ->
-            Moves = map_get(State, Table),
+            Place = fun(At, Moves) -> {Moves, fun Callback:At/3, phase(Moves)} end,
+            #{State := {First, Handler, Phase}} = Places = maps:map(Place, Table),
             Role = #role{
-                fixed = #fixed{name = Name, callback = Callback, moves = Table, machine = Machine},
+                fixed = #fixed{name = Name, callback = Callback, places = Places, machine = Machine},
                 state = State,
-                moves = Moves,
-                commitments = advance(mixed_choice_commitments:new(), [], Enters),
+                moves = First,
+                handler = Handler,
+                commitments = mixed_choice_commitments:advance(mixed_choice_commitments:new(), [], Enters),
                 data = Data,
-                phase = phase(Moves)
+                phase = Phase
             },
             case act(moved, Actions, [], Role, Role) of
                 {stop, Reason, _, _} -> {stop, Reason};
@@ -84,8 +65,8 @@ new(#{callback := Callback, description := Description, moves := Table} = Machin
 
 %% A message from a peer.
 -spec deliver(tag(), message(), role()) -> step().
-deliver(_, Message, #role{state = done} = Role) ->
-    purge(Message, Role);
+deliver(Tag, Message, #role{state = done} = Role) ->
+    discard(Tag, Message, Role);
 deliver(Tag, Message, #role{inbox = Inbox, moves = Moves} = Role) ->
     case mixed_choice_nif:stale(Role#role.commitments, Tag) of
         ready when map_size(Inbox) =:= 0, Role#role.phase =:= waiting ->
@@ -94,14 +75,19 @@ deliver(Tag, Message, #role{inbox = Inbox, moves = Moves} = Role) ->
                 true -> offer(Move, Tag, Message, Role);
                 false -> {busy, [], hold(Tag, Message, Role)}
             end;
-        stale when not is_map_key(element(1, Message), Inbox) ->
-            purge(Message, Role);
         stale ->
-            Held = mixed_choice_inbox:hold(Tag, Message, Inbox),
-            {busy, [], Role#role{inbox = mixed_choice_inbox:condemn(element(1, Message), Held)}};
+            discard(Tag, Message, Role);
         _ ->
             {busy, [], hold(Tag, Message, Role)}
     end.
+
+%% Purges a message, after those that are held from the same peer.
+-spec discard(tag(), message(), role()) -> step().
+discard(Tag, Message, #role{inbox = Inbox} = Role) when is_map_key(element(1, Message), Inbox) ->
+    Held = mixed_choice_inbox:hold(Tag, Message, Inbox),
+    {busy, [], Role#role{inbox = mixed_choice_inbox:condemn(element(1, Message), Held)}};
+discard(_, Message, Role) ->
+    purge(Message, Role).
 
 %% Any other event: a timeout, a call, or a message of the application's own.
 -spec event(gen_statem:event_type(), term(), role()) -> step().
@@ -149,7 +135,7 @@ found({behind, Inbox}, Role) ->
 found({offer, Move, Tag, Message}, Role) ->
     offer(Move, Tag, Message, report_abandoned(Move, Tag, Role));
 found({unexpected, Message}, #role{moves = Moves} = Role) ->
-    Details = #{message => brief(Message), allowed => mixed_choice_machine:allowed(Moves)},
+    Details = #{message => mixed_choice_violation:brief(Message), allowed => mixed_choice_machine:allowed(Moves)},
     fail(unexpected_message, Details, Role).
 
 -spec is_clear(mixed_choice_agenda:agenda()) -> boolean().
@@ -159,9 +145,12 @@ is_clear(Agenda) -> not mixed_choice_agenda:has_events(Agenda).
 %%% Events
 
 -spec announce(role()) -> step().
-announce(#role{fixed = #fixed{callback = Callback}, state = State, data = Data} = Role) ->
-    Result = mixed_choice_callback:state(Callback, State, internal, ready, Data),
-    conclude(Result, {internal, ready}, waiting, Role).
+announce(#role{handler = Handler, data = Data} = Role) ->
+    announced(mixed_choice_callback:call(Handler, internal, ready, Data), Role).
+
+-spec announced(term(), role()) -> step().
+announced(Returned, #role{data = Data} = Role) ->
+    conclude(mixed_choice_callback:result(Returned, Data), {internal, ready}, waiting, Role).
 
 -spec handle(event(), role()) -> step().
 handle({Type, Content} = Event, #role{fixed = #fixed{callback = Callback}} = Role) ->
@@ -174,7 +163,7 @@ handle({Type, Content} = Event, #role{fixed = #fixed{callback = Callback}} = Rol
 -spec conclude(mixed_choice_callback:result(), event(), ready | waiting, role()) -> step().
 conclude({send, To, Out, Data, Actions} = Result, Event, _, #role{moves = Moves} = Role) ->
     case sending(To, Out, Moves, Role) of
-        none -> refuse(Result, Event, sends(Moves), Role);
+        none -> refuse(Result, Event, mixed_choice_violation:sends(Moves), Role);
         Move -> send(Move, Out, Data, Actions, [], Role, Role)
     end;
 conclude({next_state, State, Data, Actions}, Event, Phase, #role{state = State} = Role) ->
@@ -184,15 +173,18 @@ conclude({keep_state, Data, Actions}, Event, Phase, Role) ->
 conclude({stop_and_reply, _, _, _} = Stop, _, _, Role) ->
     stop(Stop, [], Role);
 conclude(Result, Event, _, #role{moves = Moves} = Role) ->
-    refuse(Result, Event, [keep_state | sends(Moves)], Role).
+    refuse(Result, Event, [keep_state | mixed_choice_violation:sends(Moves)], Role).
 
 %%% Messages
 
 %% Hands over a message that is at the front of its lane, or that came to an empty inbox.
 -spec offer(move(), tag(), message(), role()) -> step().
-offer(Move, Tag, Message, #role{fixed = #fixed{callback = Callback}, state = State} = Role) ->
-    Result = mixed_choice_callback:state(Callback, State, cast, Message, Role#role.data),
-    answer(Result, Move, Tag, Message, Role).
+offer(Move, Tag, Message, #role{handler = Handler, data = Data} = Role) ->
+    answered(mixed_choice_callback:call(Handler, cast, Message, Data), Move, Tag, Message, Role).
+
+-spec answered(term(), move(), tag(), message(), role()) -> step().
+answered(Returned, Move, Tag, Message, #role{data = Data} = Role) ->
+    answer(mixed_choice_callback:result(Returned, Data), Move, Tag, Message, Role).
 
 -spec answer(mixed_choice_callback:result(), move(), tag(), message(), role()) -> step().
 answer({send, To, Out, Data, Actions} = Result, Move, Tag, Message, Role) ->
@@ -289,12 +281,13 @@ sending(_, _, _, _) ->
 
 -spec take(move(), tag(), message(), term(), role()) -> {[effect()], role()}.
 take({recv, _, _, _, Next, Commits, Enters}, _, Message, Data, Role) ->
-    Moves = map_get(Next, Role#role.fixed#fixed.moves),
+    #{Next := {Moves, Handler, Phase}} = Role#role.fixed#fixed.places,
     {[{taken, Message}], Role#role{
         state = Next,
         moves = Moves,
-        phase = phase(Moves),
-        commitments = advance(Role#role.commitments, Commits, Enters),
+        handler = Handler,
+        phase = Phase,
+        commitments = mixed_choice_commitments:advance(Role#role.commitments, Commits, Enters),
         data = Data,
         inbox = at(Next, without(Message, Role)),
         received = Role#role.received + 1
@@ -307,13 +300,14 @@ take({{switch, Mixed}, _, _, _, _, _, _} = Move, Tag, Message, Data, Role) ->
 %% `Before' is the role as the step found it, for reporting a bad action.
 -spec send(move(), message(), term(), term(), [effect()], role(), role()) -> step().
 send({send, To, _, _, Next, Commits, Enters}, Out, Data, Actions, Effects, Role, Before) ->
-    #role{fixed = #fixed{moves = Table}, commitments = Commitments, inbox = Inbox} = Role,
-    Moves = map_get(Next, Table),
+    #role{fixed = #fixed{places = Places}, commitments = Commitments, inbox = Inbox} = Role,
+    #{Next := {Moves, Handler, Phase}} = Places,
     Sent = Role#role{
         state = Next,
         moves = Moves,
-        phase = phase(Moves),
-        commitments = advance(Commitments, Commits, Enters),
+        handler = Handler,
+        phase = Phase,
+        commitments = mixed_choice_commitments:advance(Commitments, Commits, Enters),
         data = Data,
         inbox = at(Next, Inbox),
         sent = Role#role.sent + 1
@@ -333,10 +327,6 @@ add(Effect, [First | Rest]) -> [First | add(Effect, Rest)].
 go_right(Commitments, #role{commitments = Left, inbox = Inbox} = Role) ->
     Epoch = mixed_choice_commitments:epoch(mixed_choice_commitments:tag(Left)),
     Role#role{commitments = Commitments, inbox = mixed_choice_inbox:leave(Epoch, Commitments, Inbox)}.
-
--spec advance(commitments(), [non_neg_integer()], [non_neg_integer()]) -> commitments().
-advance(Commitments, [], []) -> Commitments;
-advance(Commitments, Commits, Enters) -> mixed_choice_nif:advance(Commitments, Commits, Enters).
 
 -spec at(state(), mixed_choice_inbox:inbox()) -> mixed_choice_inbox:inbox().
 at(done, Inbox) -> mixed_choice_inbox:condemn_all(Inbox);
@@ -375,35 +365,16 @@ stop({stop_and_reply, Reason, Replies, Data}, Effects, Role) ->
         {More, _} -> {stop, Reason, Effects ++ More, Role#role{data = Data}}
     end.
 
-%% Payloads and data stay out of the reason, which reaches peers and logs.
 -spec refuse(mixed_choice_callback:result(), event(), [term()], role()) -> step().
-refuse(Result, {Type, Content}, Allowed, Role) ->
-    Event =
-        case Type of
-            cast when is_tuple(Content) -> {cast, brief(Content)};
-            internal when Content =:= ready -> {internal, ready};
-            {call, _} -> call;
-            _ -> Type
-        end,
-    Attempted =
-        case Result of
-            {send, To, Out, _, _} when tuple_size(Out) >= 2 -> {send, To, element(2, Out)};
-            {next_state, Next, _, _} -> {next_state, Next};
-            _ -> Result
-        end,
-    fail(protocol_violation, #{event => Event, attempted => Attempted, allowed => Allowed}, Role).
-
--spec brief(tuple()) -> tuple().
-brief(Message) -> list_to_tuple(lists:sublist(tuple_to_list(Message), 2)).
-
--spec sends([move()]) -> [mixed_choice_machine:allowed()].
-sends(Moves) -> [Send || {send, _, _} = Send <- mixed_choice_machine:allowed(Moves)].
+refuse(Result, Event, Allowed, Role) ->
+    fail(protocol_violation, mixed_choice_violation:details(Result, Event, Allowed), Role).
 
 %% What a callback may answer to a message.
 -spec answers(move(), role()) -> [term()].
-answers({_, _, _, _, Next, _, _} = Move, #role{fixed = #fixed{moves = Table}, moves = Moves}) ->
+answers({_, _, _, _, Next, _, _} = Move, #role{fixed = #fixed{places = Places}, moves = Moves}) ->
+    #{Next := {Then, _, _}} = Places,
     Turns = [Turn || Turn <- Moves, overruling(Move, Turn) =/= none],
-    [{next_state, Next} | lists:usort(sends(Turns ++ map_get(Next, Table)))].
+    [{next_state, Next} | lists:usort(mixed_choice_violation:sends(Turns ++ Then))].
 
 -spec fail(atom(), map(), role()) -> step().
 fail(Kind, Details, #role{fixed = #fixed{name = Name, callback = Callback}, state = State} = Role) ->

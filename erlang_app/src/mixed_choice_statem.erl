@@ -25,6 +25,8 @@
     %% Set once the session has started.
     session = none :: pid() | none,
     peers = none :: mixed_choice_peers:peers() | none,
+    %% Set while the session needs nothing that mixed_choice_express leaves out.
+    route = none :: mixed_choice_express:route() | none,
     failure :: mixed_choice_failure:failure(),
     %% `waking': the role has more to do, and has sent itself a reminder behind its other mail.
     mode :: {joining, [mixed_choice_role:effect()], timeout()} | running | waking | lingering
@@ -45,10 +47,17 @@ init({#{description := Description} = Machine, Args, JoinTimeout}) ->
     end.
 
 -spec handle_event(gen_statem:event_type(), term(), state(), host()) -> result().
-handle_event(
-    info, ?MESSAGE(Session, Tag, Message), _, #host{session = Session, failure = none} = Host
-) ->
-    run(mixed_choice_role:deliver(Tag, Message, Host#host.role), Host, [], ?BURST);
+handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{route = {Session, _} = Route} = Host) ->
+    case mixed_choice_express:deliver(Tag, Message, Host#host.role, Route) of
+        {waits, State, Role} ->
+            #host{peers = Peers, mode = Mode} = Host,
+            Waiting = #host{role = Role, session = Session, peers = Peers, route = Route, failure = none, mode = Mode},
+            {next_state, State, Waiting};
+        {step, Step} ->
+            run(Step, Host, [], ?BURST);
+        {crashed, Exception, Role} ->
+            crash(Exception, Role, Host)
+    end;
 handle_event({call, From}, '$mixed_choice_info', State, #host{role = Role}) ->
     {keep_state_and_data, [{reply, From, (mixed_choice_role:info(Role))#{state := State}}]};
 handle_event(info, ?NOTICE(Session, {claim, _, _, _, _}), _, #host{peers = Peers}) when Peers =/= none ->
@@ -59,7 +68,7 @@ handle_event(Type, Content, joining, Host) ->
 handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{session = Session} = Host) ->
     case mixed_choice_failure:is_down(element(1, Message), Host#host.failure) of
         false -> run(mixed_choice_role:deliver(Tag, Message, Host#host.role), Host, [], ?BURST);
-        true -> run(mixed_choice_role:purge(Message, Host#host.role), Host, [], ?BURST)
+        true -> run(mixed_choice_role:discard(Tag, Message, Host#host.role), Host, [], ?BURST)
     end;
 handle_event(info, ?NOTICE(Session, Notice), _, #host{session = Session} = Host) ->
     notice(Notice, Host);
@@ -111,7 +120,12 @@ joining(_, _, _) ->
 -spec go(pid(), host()) -> result().
 go(Session, #host{role = Role, peers = Peers, mode = {joining, Effects, _}} = Host) ->
     Actions = lists:reverse([{next_event, internal, start} | perform(Effects, Peers, [])]),
-    {next_state, mixed_choice_role:state(Role), Host#host{session = Session, mode = running}, Actions}.
+    Running = Host#host{session = Session, mode = running},
+    {next_state, mixed_choice_role:state(Role), reroute(Running), Actions}.
+
+-spec reroute(host()) -> host().
+reroute(#host{failure = none, peers = Peers} = Host) -> Host#host{route = mixed_choice_peers:route(Peers)};
+reroute(Host) -> Host.
 
 -spec release(host()) -> result().
 release(#host{peers = Peers, mode = {joining, _, JoinTimeout}} = Host) ->
@@ -128,7 +142,7 @@ notice(wake, _) ->
 notice({stop, Reason}, _) ->
     {stop, Reason};
 notice({trace, Tracer}, #host{peers = Peers} = Host) ->
-    {keep_state, Host#host{peers = mixed_choice_peers:set_tracer(Tracer, Peers)}};
+    {keep_state, reroute(Host#host{peers = mixed_choice_peers:set_tracer(Tracer, Peers)})};
 notice({finished, Peer}, #host{peers = Peers} = Host) ->
     resume(Host#host{peers = mixed_choice_peers:finished(Peer, Peers)});
 notice({failure, Notice}, #host{failure = Failure} = Host) ->
@@ -207,8 +221,6 @@ proceed(busy, Role, #host{session = Session, mode = Mode} = Host, Actions, Steps
 has_no_mail() ->
     process_info(self(), message_queue_len) =:= {message_queue_len, 0}.
 
-%% If a callback crashes, gen_statem first learns of the steps before it, so that terminate/3 and
-%% the crash report see the state and data that the callback saw. The exception is not changed.
 -spec step(
     fun((role()) -> mixed_choice_role:step()), role(), host(), [gen_statem:action()], non_neg_integer()
 ) -> result().
@@ -216,9 +228,14 @@ step(Step, Role, Host, Actions, Steps) ->
     try Step(Role) of
         Stepped -> run(Stepped, Host, Actions, max(Steps - 1, 0))
     catch
-        Class:Reason:Stack ->
-            pause(Host#host{role = Role}, [{next_event, internal, {raise, Class, Reason, Stack}}])
+        Class:Reason:Stack -> crash({Class, Reason, Stack}, Role, Host)
     end.
+
+%% gen_statem first learns of the steps before a crash, so that terminate/3 and the report see the
+%% state and data that the callback saw. The exception is not changed.
+-spec crash({error | exit | throw, term(), erlang:stacktrace()}, role(), host()) -> result().
+crash({Class, Reason, Stack}, Role, Host) ->
+    pause(Host#host{role = Role}, [{next_event, internal, {raise, Class, Reason, Stack}}]).
 
 -spec pause(host(), [gen_statem:action()]) -> result().
 pause(#host{role = Role} = Host, Actions) ->

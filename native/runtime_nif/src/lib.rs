@@ -21,11 +21,11 @@ type TagTerm = (u64, u64, u64, u64);
 type MapTerm<'a> = (TagTerm, Term<'a>, Term<'a>, Term<'a>);
 
 #[rustler::nif]
-fn stale<'a>(env: Env<'a>, map: MapTerm<'a>, message: TagTerm) -> NifResult<Term<'a>> {
-    let message = decode_tag(message);
-    let verdict = match decode_tag(map.0).stale_within_epoch(&message) {
+fn stale<'a>(env: Env<'a>, map: Term<'a>, message: Term<'a>) -> NifResult<Term<'a>> {
+    let (own, _, _, _): (Term, Term, Term, Term) = map.decode()?;
+    let verdict = match decode_place(own)?.stale_within_epoch(&decode_place(message)?) {
         Some(verdict) => verdict,
-        None => decode_map(map)?.stale(&message),
+        None => decode_map(map.decode()?)?.stale(&decode_tag(message.decode()?)),
     };
     Ok(match verdict {
         Verdict::Ready => atoms::ready().encode(env),
@@ -94,6 +94,13 @@ fn decode_mixed(mixed: u64) -> NifResult<MixedId> {
 
 fn decode_tag((epoch, depth, parent, frame): TagTerm) -> Tag {
     Tag { epoch: Epoch(epoch), depth, parent: Epoch(parent), frame }
+}
+
+/// The epoch and depth of a tag, which settle nearly every message.
+#[inline(always)]
+fn decode_place(tag: Term) -> NifResult<Tag> {
+    let (epoch, depth, _, _): (u64, u64, Term, Term) = tag.decode()?;
+    Ok(Tag { epoch: Epoch(epoch), depth, ..Tag::default() })
 }
 
 fn encode_tag(tag: Tag) -> TagTerm {
