@@ -7,8 +7,6 @@
 
 -import(puppet, [send/3, expect/2, player/2, player/3]).
 
--define(PING, "global protocol Ping(role A, role B) { ping(N) from A to B; pong(N) from B to A; }").
-
 all() ->
     [
         bad_calls_name_their_cause,
@@ -33,7 +31,7 @@ all() ->
     ].
 
 init_per_suite(Config) ->
-    harness:load_text(?PING, Config),
+    harness:load(filename:join(proplists:get_value(data_dir, Config), "ping.scr"), Config),
     Config.
 
 end_per_suite(_) ->

@@ -185,7 +185,7 @@ features(Crash) ->
 session(Protocol, {Players, Use}, Seed) ->
     Roles = maps:map(fun(_, Player) -> delayed(Player) end, Players),
     {ok, Session} = mixed_choice:start(Protocol, Roles, #{seed => Seed, trace => self()}),
-    Pids = pids(Session),
+    Pids = mixed_choice:roles(Session),
     _ = map_size(Pids) > 0 andalso Use(Pids),
     {Trace, Result} = watch(Session, cuts(Pids), ?PATIENCE),
     case replay:check(replay:machines(Protocol, maps:keys(Roles)), Trace, Result) of
@@ -195,14 +195,6 @@ session(Protocol, {Players, Use}, Seed) ->
     ?assertEqual(Result, mixed_choice:await(Session, ?PATIENCE)),
     ?assertEqual([], [Pid || Pid <- [Session | maps:values(Pids)], is_process_alive(Pid)]),
     [purged || lists:keymember(purged, 1, Trace)] ++ [outcome(Result, Roles)].
-
-%% A short session may have ended already.
-pids(Session) ->
-    try
-        mixed_choice:roles(Session)
-    catch
-        exit:{_, {gen_server, call, _}} -> #{}
-    end.
 
 outcome({ok, Results}, Roles) when map_size(Results) =:= map_size(Roles) -> finished;
 outcome({ok, _}, _) -> survived;
