@@ -1,13 +1,18 @@
 # Each benchmark writes `key number` lines to a file in $(BENCH), and bench/report gathers them.
 # docs/benchmarks.md gives the methods.
 
-.PHONY: bench-runtime bench-modules
+.PHONY: bench-checker bench-runtime bench-modules
 
 BENCH := _build/bench
 BENCH_PROTOCOLS := retry_loop nested_two_observers runs_ahead
 
 bench:: bench-checker bench-runtime bench-amqp
 	bench/report $(BENCH)/results.json $(BENCH)/checker.txt $(BENCH)/runtime.txt $(BENCH)/amqp.txt
+
+bench-checker: build
+	mkdir -p $(BENCH)
+	cargo bench --quiet --locked --package mixed_choice_core --bench checker -- \
+		"$(CURDIR)/target/release/mixed-choice" >$(BENCH)/checker.txt
 
 bench-runtime: bench-modules
 	erl -noshell +P 1000000 -pa "$(RUNTIME)/ebin" $(BENCH)/ebin -run bench_runtime main \

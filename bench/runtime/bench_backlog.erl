@@ -65,6 +65,8 @@ rounds(Count, Pids) -> bench_player:rounds(Count, q, maps:with([p, q], Pids)).
 
 -spec await_empty(pid()) -> ok.
 await_empty(Pid) ->
+    %% On a slow machine the mailbox takes longer than info/1 waits.
+    {ok, _} = sys:statistics(Pid, get, infinity),
     case mixed_choice:info(Pid) of
         #{held := 0} -> ok;
         _ -> await_empty(Pid)
