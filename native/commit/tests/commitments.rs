@@ -138,6 +138,34 @@ fn a_switch_closes_the_frames_that_it_abandons() {
 }
 
 #[test]
+fn an_abandoned_frame_is_not_mistaken_for_a_later_one() {
+    let mut role = after_entering(&[OUTER, INNER, OUTER, INNER]);
+    role.switch(&turn_after(&[OUTER, INNER]));
+    role.advance(&[], &[OUTER, INNER]);
+    role.turn(INNER);
+    assert_eq!(role.stale(&turn_after(&[OUTER, INNER, OUTER])), Verdict::Early);
+}
+
+#[test]
+fn the_root_epoch_is_stale_after_a_turn_in_any_mixed_choice() {
+    let mut role = after_entering(&[INNER]);
+    let left = role.tag();
+    role.turn(INNER);
+    assert_eq!(role.stale(&left), Verdict::Stale);
+}
+
+#[test]
+fn one_open_frame_keeps_only_its_own_stretch() {
+    let mut role = after_entering(&[OUTER]);
+    for _ in 0..100 {
+        role.advance(&[], &[INNER, MixedId(2)]);
+        role.advance(&[INNER], &[]);
+        role.turn(MixedId(2));
+    }
+    assert_eq!(role.history.trail, [Stretch { epoch: Epoch::ROOT, from: 0, until: 2 }]);
+}
+
+#[test]
 fn a_map_does_not_grow_with_the_rounds() {
     let mut role = Commitments::default();
     for round in 0..10_000 {

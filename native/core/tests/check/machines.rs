@@ -178,3 +178,17 @@ fn an_edit_renames_no_other_state() {
     let (before, after) = (names(rest, 1), names(&format!("A>B:hello B>A:welcome {rest}"), 1));
     assert_eq!(before, after[2..]);
 }
+
+#[test]
+fn a_switch_closes_the_frames_that_are_younger_than_its_own() {
+    let system = safe(&protocol(
+        "rec X { mixed { B>C:a mixed { C>A:b continue X; } or { A>C:u A>B:u continue X; } }
+        or { C>B:t C>A:t continue X; } }",
+    ));
+    // After t, the outer frame is younger than the inner one, so u closes it.
+    let switches: Vec<_> = moves(&system, 1).into_iter().filter(|it| it.contains("?*u")).collect();
+    assert_eq!(
+        switches,
+        ["send_a_after_a A?*u send_a, enter 0", "send_a_after_t A?*u send_a, commit 0, enter 0"]
+    );
+}

@@ -73,6 +73,7 @@ accepted! {
         "mixed { rec X { choice at A { A>B:a continue X; } or { A>B:b* B>A:c } } } or { B>A:t }";
     star_belongs_to_the_nearest_mixed_choice:
         "mixed { A>B:a B>A:b } or { B>A:t } mixed { A>B:c A>B:d* B>A:e } or { B>A:u }";
+    one_label_twice_in_a_round: "rec X { mixed { A>B:a A>B:a continue X; } or { B>A:t } }";
     sender_runs_ahead_in_two_mixed_choices:
         "rec X { mixed { A>B:a mixed { A>C:b continue X; } or { C>A:u C>B:u B>A:v B>C:v } }
         or { B>C:t C>A:t C>B:ack } }";
@@ -100,6 +101,9 @@ broken! {
     sending_in_one_branch_only: "balance", "choice at A { A>B:x C>B:m } or { A>B:y }";
     picking_from_fewer_messages_in_one_branch: "projection",
         "choice at A { A>B:x choice at C { C>B:m } or { C>B:n } } or { A>B:y C>B:m }";
+    told_of_the_right_side_by_either_of_two_peers: "projection",
+        "mixed { A>B:a B>A:b B>C:b }
+        or { choice at B { B>A:x B>C:t A>C:u C>A:k } or { B>A:y A>C:u } }";
     entering_in_one_branch_only: "projection",
         "choice at A { A>B:x B>C:m } or { A>B:y mixed { C>B:a B>C:m } or { B>C:t } }";
 }
