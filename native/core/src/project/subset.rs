@@ -27,9 +27,11 @@ struct Builder<'a> {
     analysis: Analysis<'a>,
     role: RoleId,
     view: View<'a>,
+    /// Declared before `subsets`, so that those are freed last and in the order they were made.
+    /// Freed in hash order, they scatter the heap and slow every later allocation.
+    numbers: HashMap<Rc<Subset>, usize>,
     /// Each state, and whether the role has lost its way in it through an earlier conflict.
     subsets: Vec<(Rc<Subset>, bool)>,
-    numbers: HashMap<Rc<Subset>, usize>,
     /// Where the role comes to rest from each fork that has been searched. Many moves can lead to
     /// one fork, such as the head of a loop, and the search is as wide as the fork.
     forks: HashMap<(NodeId, Frames), Rest>,
