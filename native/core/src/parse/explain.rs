@@ -102,6 +102,11 @@ impl<'a> Failure<'a> {
         if self.lacks_semicolon() {
             return self.at;
         }
+        // The braces of a tuple or a map open no block.
+        let line = self.text[self.at..].lines().next().unwrap_or_default();
+        if let Some(end) = line.find(';').filter(|_| self.is_erlang_type()) {
+            return self.at + end + 1;
+        }
         match self.text[self.at..].find([';', '{', '}']).map(|offset| self.at + offset) {
             Some(end) if end > self.start && self.text[end..].starts_with('}') => end,
             Some(end) => end + 1,
@@ -120,6 +125,15 @@ impl<'a> Failure<'a> {
             && (self.text[self.parsed_end()..self.at].contains('\n')
                 || rest.is_empty()
                 || rest.starts_with('}'))
+    }
+
+    /// Whether it stops among a message's payloads, at something that an Erlang type would have.
+    fn is_erlang_type(&self) -> bool {
+        let read = &self.text[self.start..self.at];
+        let after_label = read[token(read).len()..].trim_ascii_start();
+        (read.starts_with('(') || after_label.starts_with('('))
+            && !read.contains(')')
+            && self.text[self.at..].starts_with(['(', '{', '[', '#', '<', '|'])
     }
 
     fn span(&self, start: usize, token: &str) -> Span {
@@ -219,6 +233,11 @@ impl<'a> Failure<'a> {
         };
         let fix = match closest(found, keywords.filter(|it| it.starts_with(is_letter))) {
             Some(keyword) => format!("did you mean `{keyword}`?"),
+            None if !top_level && self.is_erlang_type() => {
+                "a payload is a name; to give it an Erlang type, write \
+                 `data <erlang> \"integer()\" from \"erlang\" as Name;` above the protocol"
+                    .into()
+            }
             None if found == "#" || found == "%" => "a comment starts with `//`".into(),
             None if self.is_stray() && found == ";" => "remove this `;`".into(),
             None if self.is_stray() && found == "}" => "remove this `}`, or one before it".into(),

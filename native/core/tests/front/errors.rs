@@ -72,6 +72,18 @@ fn syntax_of_statements() {
 }
 
 #[test]
+fn an_erlang_type_as_a_payload_is_one_error_that_points_to_data() {
+    for payload in ["integer()", "{ok, T}", "T, [U]", "#{a => b}", "<<_:8>>", "a | b", "m:t()"] {
+        for label in ["m", ""] {
+            let text = protocol(&format!("{label}({payload}) from A to B;\nn() from B to C;"));
+            let output = rendered(&text, &NoImports);
+            assert_eq!(output.matches("error[").count(), 1, "{output}");
+            assert!(output.contains("write `data <erlang>"), "{output}");
+        }
+    }
+}
+
+#[test]
 fn nesting() {
     let files =
         ["protocol P(role A) {\n  rec X {\n}\nprotocol Q(role A) {}", "protocol P(role A) {}\n}"];
