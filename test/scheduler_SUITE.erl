@@ -347,6 +347,15 @@ run_explains_what_went_wrong_case(Config) ->
     ?assertMatch({{error, <<"There is no callback module absent.", _/binary>>}, []}, Run(absent)),
     ?assertMatch({{error, <<"ask_client does not export await_ask/3", _/binary>>}, []}, Run(ask_client)).
 
+run_says_what_init_was_given_case(Config) ->
+    variant(crashing_later, ask_server, ["send_answer(internal, ready, _) -> error(bang)"], Config),
+    variant(fussy, ask_server, ["init([]) -> error(no_db)"], Config),
+    Advises = fun(Server) ->
+        {{error, Text}, _} = run(ask, #{client => ask_client, server => Server}, 1, 10),
+        element(1, harness:has("`run` calls each init/1 with []", Text))
+    end,
+    ?assertEqual({true, false}, {Advises(fussy), Advises(crashing_later)}).
+
 %%% Helpers
 
 plain() ->
@@ -374,7 +383,7 @@ variant(Name, Original, Clauses, Config) ->
     end,
     Text = [
         io_lib:format("-module(~p).~n-compile([export_all, nowarn_export_all]).~n", [Name]),
-        "init(_) -> {ok, #{}}.\n",
+        Function("init", "(_) -> {ok, #{}}.\n"),
         Function("handle_event", "(_, _, _, _) -> keep_state_and_data.\n")
         | [
             Function(atom_to_list(State), io_lib:format("(T, C, D) -> ~p:~p(T, C, D).~n", [Original, State]))

@@ -32,7 +32,17 @@ main(#{protocol := Protocol, roles := Callbacks, seed := Seed, steps := Steps}) 
 -spec verdict(atom() | mixed_choice_scheduler:fault(), mixed_choice_scheduler:cast()) ->
     ok | {error, binary()}.
 verdict(Ending, _) when is_atom(Ending) -> ok;
-verdict(Fault, Cast) -> failed(mixed_choice_story:explain(Fault, Cast)).
+verdict(Fault, Cast) -> failed([mixed_choice_story:explain(Fault, Cast), advice(Fault)]).
+
+%% Real callbacks soon need arguments, and the crash alone does not say where `[]' came from.
+-spec advice(mixed_choice_scheduler:fault()) -> unicode:chardata().
+advice({role_failed, _, {_, [_ | _] = Stack}}) ->
+    case [Frame || {_, init, Args, _} = Frame <- Stack, Args =:= 1 orelse Args =:= [[]]] of
+        [] -> [];
+        _ -> "\n`run` calls each init/1 with []. Let it take that, or pass arguments with mixed_choice:test."
+    end;
+advice(_) ->
+    [].
 
 -spec refusal(term()) -> unicode:chardata().
 refusal({no_callback_module, #{module := Module}}) ->
