@@ -51,7 +51,7 @@ first_compile_builds_both_nifs(Config) ->
         ],
         project:list(Dir, "_build/default/*/*/priv/*.so")
     ),
-    ?assertMatch([_], project:list(Dir, "_build/default/lib/mixed_choice/target/r*/*_nif.d")),
+    ?assertMatch([_], project:list(Dir, "_build/default/lib/mixed_choice/target/runtime/*_nif.d")),
     ?assertEqual(<<"played">>, project:eval(Dir, ?PLAY)).
 
 %% From here on there is no cargo, which shows that nothing is built twice.

@@ -66,7 +66,7 @@ wrong_arguments_are_named(Config) ->
     [
         ?assertHas(Cause, project:fails(dir(Config), "mixed_choice " ++ Words))
      || {Words, Cause} <- [
-            {"check src/p.scr", "unexpected argument src/p.scr"},
+            {"gen src/p.scr", "unexpected argument src/p.scr"},
             {"graph --format png", "--format is one of dot, mermaid, json, not png"},
             {"graph --global --role A", "not both"},
             {"explore --queue many", "--queue takes a whole number from 1 up, not many"},
@@ -146,7 +146,8 @@ every_task_has_help(Config) ->
      || Task <- ["gen", "check", "clean", "run", "project", "graph", "explore", "sequence"]
     ],
     ?assertHas("--seed", project:ok(dir(Config), "help mixed_choice run")),
-    ?assertHas("callback_dir", project:ok(dir(Config), "help mixed_choice gen")).
+    ?assertHas("callback_dir", project:ok(dir(Config), "mixed_choice gen --help")),
+    ?assertEqual([], project:list(dir(Config), "src/*.erl")).
 
 dir(Config) ->
     proplists:get_value(dir, Config).

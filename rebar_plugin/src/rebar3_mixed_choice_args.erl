@@ -1,7 +1,7 @@
 %% @private A task's command-line arguments, checked and in the form that the compiler takes.
 -module(rebar3_mixed_choice_args).
 
--export([parse/1, words/1, protocol_option/0, name/2, format/2, integer/4]).
+-export([parse/1, words/1, wants_help/1, protocol_option/0, name/2, format/2, integer/4]).
 -export_type([t/0]).
 
 -type t() :: [{atom(), term()}].
@@ -11,7 +11,7 @@
 parse(State) ->
     case words(State) of
         [] ->
-            element(1, rebar_state:command_parsed_args(State));
+            element(1, given(State));
         [Extra | _] ->
             rebar3_mixed_choice_task:fail(
                 "unexpected argument ~ts. The task finds the protocols in src/**/*.scr", [Extra]
@@ -21,8 +21,20 @@ parse(State) ->
 %% @doc The arguments that are not options. rebar3 files the first of them under `task'.
 -spec words(rebar_state:t()) -> [string()].
 words(State) ->
-    {Options, Rest} = rebar_state:command_parsed_args(State),
+    {Options, Rest} = given(State),
     proplists:get_all_values(task, Options) ++ Rest.
+
+-spec wants_help(rebar_state:t()) -> boolean().
+wants_help(State) ->
+    proplists:get_bool(help, element(1, given(State))).
+
+%% Older versions of rebar3 hand a hook the arguments of the command that set it off.
+-spec given(rebar_state:t()) -> {t(), [string()]}.
+given(State) ->
+    case {rebar_state:namespace(State), rebar_state:current_app(State)} of
+        {mixed_choice, undefined} -> rebar_state:command_parsed_args(State);
+        _ -> {[], []}
+    end.
 
 -spec protocol_option() -> {protocol, char(), string(), string, string()}.
 protocol_option() ->

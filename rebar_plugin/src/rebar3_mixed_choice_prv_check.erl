@@ -15,5 +15,9 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
+    rebar3_mixed_choice_task:unless_help(check, fun work/1, State).
+
+-spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
+work(State) ->
     Format = rebar3_mixed_choice_args:format([text, json], rebar3_mixed_choice_args:parse(State)),
     rebar3_mixed_choice_task:perform({check, #{format => Format}}, State).

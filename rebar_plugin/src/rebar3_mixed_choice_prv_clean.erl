@@ -17,4 +17,9 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
+    rebar3_mixed_choice_task:unless_help(clean, fun work/1, State).
+
+-spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
+work(State) ->
+    _ = rebar3_mixed_choice_args:parse(State),
     rebar3_mixed_choice_task:update(clean, State).

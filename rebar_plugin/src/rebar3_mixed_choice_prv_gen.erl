@@ -23,5 +23,10 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
+    rebar3_mixed_choice_task:unless_help(gen, fun work/1, State).
+
+-spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
+work(State) ->
+    _ = rebar3_mixed_choice_args:parse(State),
     Elsewhere = rebar3_mixed_choice_config:project_dirs(State),
     rebar3_mixed_choice_task:update({gen, #{elsewhere => Elsewhere}}, State).

@@ -23,6 +23,10 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
+    rebar3_mixed_choice_task:unless_help(graph, fun work/1, State).
+
+-spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
+work(State) ->
     Args = rebar3_mixed_choice_args:parse(State),
     Options = #{
         protocol => rebar3_mixed_choice_args:name(protocol, Args),

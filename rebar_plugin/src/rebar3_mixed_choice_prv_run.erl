@@ -24,6 +24,10 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
+    rebar3_mixed_choice_task:unless_help(run, fun work/1, State).
+
+-spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
+work(State) ->
     Args = rebar3_mixed_choice_args:parse(State),
     Seed = rebar3_mixed_choice_args:integer(seed, 0, rand:uniform(1000000), Args),
     Steps = rebar3_mixed_choice_args:integer(steps, 1, 1000, Args),

@@ -17,6 +17,10 @@ init(State) ->
 
 -spec do(rebar_state:t()) -> {ok, rebar_state:t()}.
 do(State) ->
+    rebar3_mixed_choice_task:unless_help(sequence, fun work/1, State).
+
+-spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
+work(State) ->
     case rebar3_mixed_choice_args:words(State) of
         [File] ->
             Path = rebar3_mixed_choice_config:path(File),

@@ -1,7 +1,8 @@
 %% @private What the providers share: declaring a task, calling the compiler, and failing.
 -module(rebar3_mixed_choice_task).
 
--export([declare/4, call/2, perform/2, update/2, print/2, fail/2, format_error/1]).
+-export([declare/4, unless_help/3, call/2, perform/2, update/2]).
+-export([print/2, fail/2, format_error/1]).
 
 %% @doc Adds a provider to the `mixed_choice' namespace.
 -spec declare(atom(), module(), [{atom(), term()}], rebar_state:t()) -> {ok, rebar_state:t()}.
@@ -10,6 +11,19 @@ declare(Name, Module, Details, State) ->
     Defaults = [{deps, [{default, app_discovery}]}, {opts, []}],
     Provider = providers:create(Common ++ Details ++ Defaults),
     {ok, rebar_state:add_provider(State, Provider)}.
+
+%% @doc rebar3 accepts `--help' after any task, and would run the task all the same.
+-spec unless_help(atom(), fun((State) -> {ok, State}), State) -> {ok, State} when
+    State :: rebar_state:t().
+unless_help(Name, Work, State) ->
+    case rebar3_mixed_choice_args:wants_help(State) of
+        true ->
+            Providers = rebar_state:providers(State),
+            _ = providers:help(providers:get_provider({mixed_choice, Name}, Providers)),
+            {ok, State};
+        false ->
+            Work(State)
+    end.
 
 %% @doc Runs a task on the applications in hand, and prints what it has to say.
 -spec perform(rebar3_mixed_choice_nif:task(), rebar_state:t()) -> {ok, rebar_state:t()}.

@@ -164,7 +164,7 @@ fn offer_callback(
         if plays(module) {
             let drift = erlang::drift(code, &module.text);
             if !drift.is_empty() {
-                report.warn(format_args!("{path} does not fit its protocol.\n{drift}"));
+                report.warn(format_args!("{path}: {drift}"));
             }
         } else if module.name == *usual && !users.iter().any(|module| plays(module)) {
             report.warn(format_args!(
