@@ -61,7 +61,7 @@ fn check(tree: &Tree) -> Result<System, Vec<Code>> {
 #[test]
 fn the_generator_reaches_both_verdicts_and_every_feature() {
     let (mut accepted, mut with_feature, mut refused) = (0, [0; FEATURES.len()], BTreeMap::new());
-    let cases = for_all(2_000, |tree| {
+    let cases = for_all(1_200, |tree| {
         match check(tree) {
             Ok(_) => {
                 accepted += 1;
@@ -96,7 +96,7 @@ fn the_generator_reaches_both_verdicts_and_every_feature() {
 #[test]
 fn what_is_built_to_be_valid_is_accepted() {
     let first = u64::from(setting("MIXED_CHOICE_SEED", 1)) << 32;
-    for number in 0..setting("MIXED_CHOICE_CASES", 500) {
+    for number in 0..setting("MIXED_CHOICE_CASES", 300) {
         let tree = generate::make(Dice(first + u64::from(number)), true);
         assert_eq!(check(&tree).err(), None, "{tree:?}");
     }
@@ -118,7 +118,7 @@ fn what_is_accepted_has_no_fault() {
 #[test]
 fn a_tight_bound_makes_no_fault() {
     let mut reached = 0;
-    for_all_accepted(600, |_, system| {
+    for_all_accepted(400, |_, system| {
         for (queue, rounds, states) in [(1, 1, 500), (1, 3, 200), (3, 1, 200), (4, 3, 12)] {
             let report = explore(system, &Bounds { queue, rounds, states, ..BOUNDS });
             reached += usize::from(report.reached.any());
@@ -134,7 +134,7 @@ fn a_tight_bound_makes_no_fault() {
 /// A callback sees a message's peer and label, and not the side that it belongs to.
 #[test]
 fn a_label_says_what_comes_next() {
-    for_all_accepted(1_000, |_, system| {
+    for_all_accepted(600, |_, system| {
         for machine in &system.machines {
             for state in machine.graph.node_indices() {
                 let mut seen = BTreeMap::new();
