@@ -6,6 +6,7 @@
 
 -export([all/0, suite/0, init_per_suite/1, end_per_suite/1]).
 -export([calls_exist/1, dialyzer_reports_only_planted_faults/1, sessions_run/1]).
+-export([rebar3_xref_reports_only_planted_faults/1]).
 -export([drift_report_can_be_pasted/1, otp_module_names_are_known/1]).
 
 -define(SEEDS, 40).
@@ -17,6 +18,7 @@ all() ->
     [
         calls_exist,
         dialyzer_reports_only_planted_faults,
+        rebar3_xref_reports_only_planted_faults,
         sessions_run,
         drift_report_can_be_pasted,
         otp_module_names_are_known
@@ -125,6 +127,16 @@ flush() ->
         {mixed_choice_trace, _, _} -> flush()
     after 0 -> ok
     end.
+
+%% By default rebar3 also fails on unused exports, and users cannot edit a role module.
+rebar3_xref_reports_only_planted_faults(Config) ->
+    Protocol = "global protocol Ask(role A, role B) { ask(N) from A to B; }",
+    Dir = project:new([{"src/ask.scr", Protocol}], Config),
+    project:ok(Dir, "xref"),
+    Callbacks = project:read(Dir, "src/ask_a.erl"),
+    project:write(Dir, "src/ask_a.erl", string:replace(Callbacks, ":send_ask(", ":send_gone(")),
+    project:delete(Dir, "_build/default/lib/app/ebin/ask_a.beam"),
+    ?assertMatch({true, _}, harness:has("gen_ask_a:send_gone/2", project:fails(Dir, "xref"))).
 
 %% Does to a callback module exactly what the report says, and then runs it.
 drift_report_can_be_pasted(Config) ->

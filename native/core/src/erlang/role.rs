@@ -23,6 +23,7 @@ struct View {
     callback_module: String,
     helper_exports: String,
     state_exports: String,
+    ignore_xref: String,
     type_exports: String,
     payload_types: Vec<String>,
     state_type: String,
@@ -67,6 +68,11 @@ pub fn module(plan: &Plan) -> Module {
         [1, 2].map(|extra| format!("{}/{}", helper.name, helper.uses[0].payload.len() + extra))
     });
     let state_exports = states.iter().map(|state| format!("{state}/0"));
+    let (helper_exports, state_exports): (Vec<_>, Vec<_>) =
+        (helper_exports.collect(), state_exports.collect());
+    let samples = samples(plan);
+    let mut uncalled = [&helper_exports[..], &state_exports, &["describe/0".into()]].concat();
+    uncalled.extend((!samples.is_empty()).then(|| "samples/0".into()));
     let results = plan.active_states().map(|state| names::result_type(&graph[state].name));
     let type_exports = std::iter::once("state/0".to_string())
         .chain((!incoming.is_empty()).then(|| "message/0".into()))
@@ -83,8 +89,10 @@ pub fn module(plan: &Plan) -> Module {
         file: plan.file(plan.shared.system.protocol.name.span),
         module: atom(&name),
         callback_module: atom(&plan.callback_module()),
-        helper_exports: attribute("export", &helper_exports.collect::<Vec<_>>()),
-        state_exports: attribute("export", &state_exports.collect::<Vec<_>>()),
+        helper_exports: attribute("export", &helper_exports),
+        state_exports: attribute("export", &state_exports),
+        // By function: naming the module could also hide a call to a helper that has gone.
+        ignore_xref: attribute("ignore_xref", &uncalled),
         type_exports: attribute("export_type", &type_exports.collect::<Vec<_>>()),
         payload_types: payload_types.collect(),
         state_type: union("state()", &states),
@@ -94,7 +102,7 @@ pub fn module(plan: &Plan) -> Module {
         states: graph.node_indices().map(|state| state_view(plan, state)).collect(),
         helpers: plan.helpers.iter().map(|helper| helper_view(plan, helper)).collect(),
         description: description(plan, &states),
-        samples: samples(plan),
+        samples,
     };
     Module { name, text: render("role", &view) }
 }
