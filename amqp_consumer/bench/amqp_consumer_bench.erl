@@ -13,7 +13,7 @@
 main([File]) ->
     logger:set_primary_config(level, warning),
     Results =
-        compare("amqp", 11, fun(Which) -> drain(Which, ?MESSAGES) end) ++
+        compare("amqp", 9, fun(Which) -> drain(Which, ?MESSAGES) end) ++
             compare("amqp_alone", 31, fun(Which) -> alone(Which, ?MESSAGES) end) ++ memory(),
     Lines = [io_lib:format("~s ~.3f~n", [Key, float(Value)]) || {Key, Value} <- Results],
     ok = file:write_file(File, Lines),
@@ -44,7 +44,8 @@ drain(Which, Count) ->
     amqp_harness:fill(Channel, Queue, lists:seq(1, Count)),
     Consume = #'basic.consume'{queue = Queue, no_ack = true},
     Rate = rate(Count, fun(Subscriber) -> amqp_channel:subscribe(Channel, Consume, Subscriber) end),
-    amqp_channel:call(Channel, #'queue.delete'{queue = Queue}),
+    ok = amqp_channel:close(Channel),
+    amqp_channel:call(amqp_harness:channel(Connection), #'queue.delete'{queue = Queue}),
     ok = amqp_connection:close(Connection),
     Rate.
 

@@ -115,13 +115,15 @@ handle_info({'DOWN', _, process, Pid, _}, #state{monitors = Monitors} = State) -
     {ok, lists:foldl(fun down/2, State, amqp_consumer_monitors:keys(Pid, Monitors))}.
 
 -spec from_server(tag(), atom(), tuple(), state()) -> state().
-from_server(Tag, Label, Notice, #state{roles = Roles} = State) ->
+from_server(Tag, Label, Notice, State) ->
+    #state{roles = Roles, fresh = Fresh, closed = Closed, monitors = Monitors} = State,
     case mixed_choice_embedded:deliver({channel, Label, Notice}, role(Tag, State)) of
         {ok, [], Role} when Label =:= deliver; Label =:= credit_drained ->
-            State#state{roles = Roles#{Tag := Role}};
+            %% Naming every field is quicker than updating one.
+            #state{roles = Roles#{Tag := Role}, fresh = Fresh, closed = Closed, monitors = Monitors};
         {error, {unexpected_message, _}} ->
             %% It belongs to no subscription, or to one that this tag's has replaced.
-            _ = cast({stray, Notice}, State#state.fresh),
+            _ = cast({stray, Notice}, Fresh),
             State;
         Step ->
             settle(Tag, Step, State)

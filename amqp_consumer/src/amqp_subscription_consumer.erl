@@ -10,6 +10,8 @@
 -export([await_cancel_ok/3]).
 -export([subscriber/1]).
 
+-compile({inline, [tell/2, recipient/1]}).
+
 -define(ROLE, gen_amqp_subscription_consumer).
 
 -record(data, {

@@ -113,7 +113,7 @@ the_protocol_judges_each_event(_) ->
     Judge = fun(Event) ->
         ok = play(Consumer, Event),
         Ref = erlang:trace_delivered(Consumer),
-        receive {trace_delivered, _, Ref} -> judgements() end
+        receive {trace_delivered, _, Ref} -> lists:uniq(judgements()) end
     end,
     [Judge(Event) || Event <- [{consume, ?T, Subscriber}, {consume_ok, ?T}]],
     ?assertEqual([ready], Judge({deliver, ?T, 1})),

@@ -13,8 +13,9 @@ all() -> [replaces_whatever_the_path, refuses_to_start_too_late, boots_in_a_rele
 %% RabbitMQ's client, the runtime and the plugin are checkouts, so nothing is fetched or needs cargo.
 init_per_suite(Config) ->
     Tree = harness:scratch(Config),
-    Files = ["amqp_consumer/" ++ Name || Name <- ["rebar.config", ".gitignore", "src"]],
+    Files = ["amqp_consumer/" ++ Name || Name <- ["rebar.config", "src"]],
     copy(Files, Tree ++ "/amqp_consumer"),
+    project:write(Tree, ".gitignore", "generated/\n"),
     {git, Url, _} = project:commit(Tree, harness:scratch(Config)),
     [Dependency, Exclusion] = snippets(Url),
     Terms = [

@@ -75,12 +75,16 @@ start(_, Error, _, _) ->
 %% @doc Hands over the peer's next message, `{Peer, Label, Payload...}'. An error means that the
 %% protocol has no run in which the peer sends it now, and leaves the role as it was.
 -spec deliver(message(), role()) -> step() | {error, {unexpected_message, map()}}.
-deliver(Message, #embedded{core = Core, shadow = Shadow} = Role) ->
+deliver(Message, #embedded{core = Core, shadow = Shadow, id = Id, timers = Timers} = Role) ->
     case mixed_choice_shadow:explain(Message, Shadow) of
         {Tag, Moved} ->
-            case mixed_choice_role:deliver(Tag, Message, Core) of
-                {idle, [{taken, _}], Taken} -> rest([], Role#embedded{core = Taken, shadow = Moved});
-                Step -> run(Step, Role#embedded{shadow = Moved})
+            case mixed_choice_express:deliver(Tag, Message, Core, none) of
+                {waits, _, Next} ->
+                    {ok, [], #embedded{core = Next, shadow = Moved, id = Id, timers = Timers}};
+                {step, Step} ->
+                    run(Step, Role#embedded{shadow = Moved});
+                {crashed, {Class, Reason, Stack}, _} ->
+                    erlang:raise(Class, Reason, Stack)
             end;
         none ->
             Where = maps:with([protocol, role, state], info(Role)),

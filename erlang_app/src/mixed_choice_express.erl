@@ -24,7 +24,8 @@
 -type commitments() :: mixed_choice_commitments:commitments().
 -type count() :: non_neg_integer().
 
--type route() :: {Session :: pid(), #{mixed_choice:role() => pid()}}.
+%% With `none', every send takes the general path.
+-type route() :: {Session :: pid(), #{mixed_choice:role() => pid()}} | none.
 %% `waits': nothing is left to do. `crashed': in a callback, after the moves that the role shows.
 -type outcome() ::
     {waits, state(), role()}
@@ -56,7 +57,7 @@ deliver(Tag, Message, Role, _) ->
 answer({next_state, Next, Data}, {_, _, _, _, Next, Commits, Enters}, _, _, Role, Route) ->
     Commitments = advance(Role#role.commitments, Commits, Enters),
     enter(Next, Commitments, Data, 0, ?ANNOUNCEMENTS, Role, Route);
-answer({send, To, Out, Data, []} = Returned, Move, Tag, Message, Role, Route) ->
+answer({send, To, Out, Data, []} = Returned, Move, Tag, Message, Role, Route) when Route =/= none ->
     #role{fixed = #fixed{name = Name, places = Places}, moves = Moves} = Role,
     {_, _, _, _, Next, Commits, Enters} = Move,
     #{Next := {NextMoves, _, _}} = Places,
@@ -109,8 +110,10 @@ ready({keep_state, Data}, State, Moves, Handler, Commitments, _, Sent, _, Role, 
 ready(Returned, State, Moves, Handler, Commitments, Before, Sent, Left, Role, Route) ->
     Move =
         case Returned of
-            {send, To, Message, _, []} -> sending(Role#role.fixed#fixed.name, To, Message, Moves);
-            _ -> none
+            {send, To, Message, _, []} when Route =/= none ->
+                sending(Role#role.fixed#fixed.name, To, Message, Moves);
+            _ ->
+                none
         end,
     case Move of
         {send, _, _, _, _, _, _} ->
