@@ -185,7 +185,7 @@ workers_node_killed(Config) ->
         Session = watched(Second, Third),
         kill_node(Second),
         {ok, Results} = mixed_choice:await(Session, 30000),
-        ?assertEqual([fd, m], maps:keys(Results)),
+        ?assertEqual([fd, m], lists:sort(maps:keys(Results))),
         ?assertMatch(#{fd := #{told := noconnection}}, Results)
     end).
 

@@ -10,6 +10,11 @@
 all() ->
     [
         crash_ends_the_session,
+        bystander_is_never_blamed,
+        stopping_is_nobodys_failure,
+        reason_from_another_session_is_no_excuse,
+        observer_is_told_whatever_the_reason,
+        cut_off_role_names_the_unreachable_one,
         stopping_early_is_a_failure,
         finishing_is_not,
         observer_is_told_and_the_rest_carry_on,
@@ -51,6 +56,81 @@ crash_ends_the_session(_) ->
     ?assertEqual({error, {role_failed, a, broken}}, mixed_choice:await(Session, 10000)),
     [?assertMatch([{terminate, {shutdown, {role_failed, a, broken}}, _}], puppet:events(R)) || R <- [b, c]].
 
+%% Takes the news of one process's end out of another's mailbox, as if it were still on its way.
+%% Whatever else has come by then keeps its order.
+delay_news(Of, Pid) ->
+    sys:replace_state(Pid, fun(State) ->
+        receive
+            {'$mixed_choice_down', _, process, Of, _} -> State
+        end
+    end).
+
+%% B hears of A's crash and exits. C and the session hear of B's exit first.
+bystander_is_never_blamed(_) ->
+    {Session, #{a := A, b := B, c := C}} = puppet:session(timeout, [a, b, c]),
+    #{state := State} = puppet:settled(C),
+    [sys:suspend(Pid) || Pid <- [Session, C]],
+    puppet:act(A, fun(_) -> exit(broken) end),
+    puppet:gone(B),
+    [delay_news(A, Pid) || Pid <- [Session, C]],
+    sys:resume(C),
+    expect(c, [{terminate, {shutdown, {role_failed, a, broken}}, State}]),
+    %% The session has yet to see A go.
+    sys:resume(Session),
+    Session ! {'$mixed_choice_down', make_ref(), process, A, broken},
+    ?assertEqual({error, {role_failed, a, broken}}, mixed_choice:await(Session, 10000)).
+
+%% W obeys the order to stop, and FD hears of that before its own order comes.
+stopping_is_nobodys_failure(_) ->
+    {Session, #{w := W, fd := FD}} = watch(heartbeat),
+    sys:suspend(FD),
+    Stopper = spawn(fun() -> mixed_choice:stop(Session) end),
+    puppet:gone(W),
+    sys:replace_state(FD, fun(State) ->
+        receive
+            {'$mixed_choice', Session, {_, _}} -> State
+        end
+    end),
+    sys:resume(FD),
+    ?assertMatch({terminate, {shutdown, session_stopped}, await_beat}, puppet:next(fd)),
+    puppet:gone(Stopper).
+
+%% A role that is linked to one of another session dies with that one's reason.
+foreign_reasons() ->
+    [
+        {shutdown, {role_failed, m, broken}},
+        {shutdown, {role_failed, c, broken}},
+        {shutdown, {role_failed, stranger, noconnection}},
+        {shutdown, {session_failed, noconnection}},
+        {shutdown, session_stopped}
+    ].
+
+reason_from_another_session_is_no_excuse(_) ->
+    Try = fun(Protocol, Roles, Victim, Witness, Reason) ->
+        {Session, #{Victim := Pid}} = puppet:session(Protocol, Roles),
+        exit(Pid, Reason),
+        Cause = {role_failed, Victim, Reason},
+        ?assertEqual({error, Cause}, mixed_choice:await(Session, 10000)),
+        ?assertMatch([{terminate, {shutdown, Cause}, _}], puppet:events(Witness))
+    end,
+    [Try(timeout, [a, b, c], a, b, Reason) || Reason <- foreign_reasons()],
+    [Try(heartbeat, [m, w, fd], w, m, Reason) || Reason <- foreign_reasons()].
+
+observer_is_told_whatever_the_reason(_) ->
+    Try = fun(Reason) ->
+        {Session, #{m := M, w := W}} = watch(heartbeat),
+        exit(W, Reason),
+        send(M, w, {init, job}),
+        ?assertMatch({ok, #{fd := #{told := Reason}}}, mixed_choice:await(Session, 10000))
+    end,
+    lists:foreach(Try, foreign_reasons()).
+
+%% W is the first to lose M's node, and nobody can do without W.
+cut_off_role_names_the_unreachable_one(_) ->
+    {Session, #{w := W}} = puppet:session(heartbeat, [m, w, fd]),
+    exit(W, {shutdown, {role_failed, m, noconnection}}),
+    ?assertEqual({error, {role_failed, m, noconnection}}, mixed_choice:await(Session, 10000)).
+
 stopping_early_is_a_failure(_) ->
     {Session, #{c := C}} = puppet:session(timeout, [a, b, c]),
     puppet:act(C, fun(_) -> {stop, normal} end),
@@ -89,7 +169,7 @@ observer_is_told_and_the_rest_carry_on(_) ->
     send(M, w, {init, job}),
     {ok, Results} = mixed_choice:await(Session, 10000),
     ?assertMatch(#{fd := #{told := killed}}, Results),
-    ?assertEqual([fd, m], maps:keys(Results)),
+    ?assertEqual([fd, m], lists:sort(maps:keys(Results))),
     expect(m, [{abandoned, 1}, {took, {fd, crash}}, {terminate, normal, done}]).
 
 observer_must_answer(_) ->
@@ -134,7 +214,7 @@ hung_role_is_not_waited_for(_) ->
     send(M, w, {init, job}),
     send(FD, w, timeout),
     {ok, Results} = mixed_choice:await(Session, 10000),
-    ?assertEqual([fd, m], maps:keys(Results)),
+    ?assertEqual([fd, m], lists:sort(maps:keys(Results))),
     ?assertNot(is_process_alive(W)).
 
 %% FD turns in round two, and M cannot get there without W's result.

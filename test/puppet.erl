@@ -3,7 +3,7 @@
 -module(puppet).
 
 -export([session/2, session/3, player/2, player/3, callback/2]).
--export([send/3, act/2, expect/2, events/1, settled/1, await_state/2, gone/1]).
+-export([send/3, act/2, expect/2, next/1, events/1, settled/1, await_state/2, gone/1]).
 -export([init/1, state/4, handle_event/4, purged/2, abandoned/2, terminate/3]).
 -export([code_change/4, format_status/1]).
 
@@ -32,7 +32,8 @@ player(Protocol, Role) ->
     player(Protocol, Role, #{}).
 
 %% Settings: `on', a fun(State, Type, Content, Data) that gives a result or `default'; `without',
-%% optional callbacks to leave out; `actions', for init/1; `options', for the role.
+%% optional callbacks to leave out; `actions', for init/1; `options', for the role; `poison', a
+%% message on which purged/2 crashes.
 player(Protocol, Role, Settings) ->
     Module = mixed_choice_machine:module(Protocol, Role),
     {Callback, Beam} = callback(Module, maps:get(without, Settings, [])),
@@ -143,6 +144,8 @@ scripted(State, Type, Content, Data, Default) ->
         Result -> Result
     end.
 
+purged(Poison, #{poison := Poison}) ->
+    exit(poisoned);
 purged(Message, Data) ->
     report({purged, Message}, Data#{purged => maps:get(purged, Data, []) ++ [Message]}).
 
@@ -153,6 +156,7 @@ terminate(Reason, State, Data) ->
     report({terminate, Reason, State}, Data).
 
 code_change(_, _, _, refuse) -> refused;
+code_change(_, State, Data, with_state) -> {ok, State, Data};
 code_change(Vsn, State, Data, Extra) -> {ok, Data#{upgraded => {Vsn, State, Extra}}}.
 
 format_status(#{data := Data} = Status) ->

@@ -18,6 +18,7 @@ cases() ->
     [
         wrong_sends_reach_nobody,
         wrong_answers_to_a_message,
+        violations_keep_data_out_of_logs,
         bad_action_sends_nothing,
         callback_errors_are_not_hidden,
         crash_in_a_burst_sees_latest_data,
@@ -26,6 +27,8 @@ cases() ->
         state_timeout_fires,
         state_timeout_ends_with_its_round,
         postponed_state_timeout_ends_with_its_round,
+        zero_timeout_from_init_ends_with_its_round,
+        fired_timeout_can_still_be_cancelled,
         event_timeout_ignores_purged_messages,
         named_timeout_spans_states,
         init_can_set_timeouts,
@@ -144,6 +147,20 @@ on_request(Answer) ->
         (_, _, _, _) -> default
     end.
 
+violations_keep_data_out_of_logs(_) ->
+    Try = fun({Result, Attempted}) ->
+        {Session, _, Server} = serve(#{secret => "password"}),
+        act(Server, Result),
+        {protocol_violation, Details} = failure(Session, server),
+        ?assertMatch(#{event := {cast, {act, '_'}}, attempted := Attempted}, Details)
+    end,
+    lists:foreach(Try, [
+        {fun(Data) -> {repeat_state, Data} end, {bad_return, {repeat_state, '_'}}},
+        {fun(Data) -> Data end, {bad_return, '_'}},
+        {fun(Data) -> {next_state, Data, []} end, {next_state, '_'}},
+        {fun(Data) -> {send, client, Data, [], []} end, {send, client, '_'}}
+    ]).
+
 bad_action_sends_nothing(_) ->
     Try = fun(Action) ->
         {Session, _, Server} = serve(#{}),
@@ -235,6 +252,37 @@ postponed_state_timeout_ends_with_its_round(_) ->
     {messages, Mail} = process_info(self(), messages),
     ?assertEqual([fired], [fired || fired <- Mail]),
     mixed_choice:stop(Session).
+
+%% gen_statem queues a timeout of zero at once, behind the step that starts the role.
+zero_timeout_from_init_ends_with_its_round(_) ->
+    Turn = fun
+        (_, internal, ready, #{round := 1} = Data) ->
+            gen_retry_loop_server:send_too_slow(Data#{round := 2});
+        (_, _, _, _) ->
+            default
+    end,
+    {Session, _, Server} = serve(#{on => Turn, round => 1, actions => [{state_timeout, 0, old}]}),
+    ?assertMatch(#{sent := 1}, puppet:settled(Server)),
+    ?assertEqual([], puppet:events(server)),
+    mixed_choice:stop(Session).
+
+%% The timer fires in the middle of a chain of inserted events, and the last of them cancels it.
+fired_timeout_can_still_be_cancelled(_) ->
+    Try = fun(Timer) ->
+        Chain = fun
+            (_, internal, 0, _) -> {keep_state_and_data, {Timer, cancel}};
+            (_, internal, N, _) when is_integer(N) ->
+                {keep_state_and_data, {next_event, internal, N - 1}};
+            (_, _, _, _) -> default
+        end,
+        {Session, _, Server} = serve(Chain),
+        act(Server, fun(_) -> {keep_state_and_data, [{Timer, 0, x}, {next_event, internal, 200}]} end),
+        puppet:settled(Server),
+        ?assertEqual([], puppet:events(server)),
+        mixed_choice:stop(Session),
+        puppet:events(server)
+    end,
+    lists:foreach(Try, [state_timeout, {timeout, named}]).
 
 event_timeout_ignores_purged_messages(_) ->
     {Session, Client, Server} = serve(#{}),
@@ -380,6 +428,9 @@ code_change(_) ->
     {Session, _, Server} = serve(#{}),
     sys:suspend(Server),
     ?assertEqual({error, refused}, sys:change_code(Server, puppet, "1", refuse)),
+    ?assertMatch(
+        {error, {bad_return_from_code_change, _}}, sys:change_code(Server, puppet, "1", with_state)
+    ),
     ok = sys:change_code(Server, puppet, "1", extra),
     sys:resume(Server),
     State = first(server),

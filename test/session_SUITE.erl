@@ -13,7 +13,12 @@ all() ->
         failed_init_refuses_the_start,
         slow_init_times_out,
         another_generator_is_refused,
+        refused_start_runs_terminate,
         anyone_can_await,
+        waiters_that_gave_up_are_forgotten,
+        parents_reason_is_not_the_result,
+        role_with_no_messages_finishes,
+        role_can_trap_exits,
         await_can_time_out,
         stop_runs_terminate,
         stop_kills_a_hung_role,
@@ -62,6 +67,18 @@ bad_calls_name_their_cause(_) ->
         },
         {{bad_role, b, {expected_callback_and_args, Callback}}, ping, Players#{b := Callback}, #{}},
         {{bad_role, a, {bad_option, node, "x"}}, ping, Players#{a := {Callback, Args, #{node => "x"}}}, #{}},
+        {
+            {bad_role, a, {bad_option, spawn_opt, [fast]}},
+            ping,
+            Players#{a := {Callback, Args, #{spawn_opt => [fast]}}},
+            #{}
+        },
+        {
+            {bad_role, a, {bad_option, spawn_opt, [monitor]}},
+            ping,
+            Players#{a := {Callback, Args, #{spawn_opt => [monitor]}}},
+            #{}
+        },
         {{bad_roles, []}, ping, [], #{}},
         {{bad_option, timeout, -1}, ping, Players, #{timeout => -1}},
         {{unknown_option, notfy, [notify, seed, shutdown, timeout, trace]}, ping, Players, #{notfy => none}}
@@ -77,7 +94,8 @@ failed_init_refuses_the_start(_) ->
 slow_init_times_out(_) ->
     {ok, B} = mixed_choice:start_role(ping, b, player(ping, b)),
     sys:suspend(B),
-    ?assertEqual({error, {start_timeout, b}}, mixed_choice:start(ping, (players())#{b := B}, #{timeout => 500})),
+    Roles = (players())#{b := B},
+    ?assertEqual({error, {start_timeout, b}}, mixed_choice:start(ping, Roles, #{timeout => 500})),
     sys:resume(B),
     {ok, Session} = mixed_choice:start(ping, (players())#{b := B}),
     play(Session).
@@ -90,6 +108,49 @@ another_generator_is_refused(Config) ->
     harness:compile(Files, Dir),
     {error, {runtime_mismatch, #{fix := Fix}}} = mixed_choice:start(future, #{a => {future_a, []}, b => {future_b, []}}),
     ?assertNotEqual(nomatch, string:find(Fix, "rebar3 plugins upgrade rebar3_mixed_choice")).
+
+refused_start_runs_terminate(_) ->
+    {error, _} = mixed_choice:start(ping, (players())#{a := {absent, []}}),
+    ?assertEqual([{terminate, {shutdown, session_stopped}, await_ping}], puppet:events(b)).
+
+waiters_that_gave_up_are_forgotten(_) ->
+    {ok, Session} = mixed_choice:start(ping, players()),
+    Before = sys:get_state(Session),
+    [puppet:gone(spawn(fun() -> mixed_choice:await(Session, 0) end)) || _ <- [1, 2, 3]],
+    ?assertEqual(Before, sys:get_state(Session)),
+    mixed_choice:stop(Session).
+
+%% One process has started two sessions, and dies of the first one's failure.
+parents_reason_is_not_the_result(_) ->
+    {Test, Players} = {self(), players()},
+    spawn(fun() ->
+        Test ! {started, [mixed_choice:start_link(ping, Players, #{notify => Test}) || _ <- [1, 2]]},
+        timer:sleep(infinity)
+    end),
+    receive
+        {started, [{ok, First}, {ok, Second}]} ->
+            exit(map_get(a, mixed_choice:roles(First)), kill),
+            ?assertEqual({error, stopped}, mixed_choice:await(Second, 10000))
+    end.
+
+role_with_no_messages_finishes(Config) ->
+    harness:load_text("global protocol Idle(role A, role B, role C) { x() from A to B; }", Config),
+    {ok, Session} = mixed_choice:start(idle, #{a => {idle_a, []}, b => {idle_b, []}, c => {idle_c, []}}),
+    ?assertMatch({ok, #{a := _, b := _, c := _}}, mixed_choice:await(Session, 10000)).
+
+%% Other links become messages, and the session is the parent.
+role_can_trap_exits(_) ->
+    {Session, #{a := A, b := B}} = puppet:session(ping, [a, b]),
+    puppet:act(A, fun(_) ->
+        process_flag(trap_exit, true),
+        spawn_link(fun() -> exit(helper) end),
+        keep_state_and_data
+    end),
+    ?assertMatch({send_ping, info, {'EXIT', _, helper}}, puppet:next(a)),
+    sys:suspend(A),
+    exit(Session, kill),
+    expect(a, [{terminate, killed, send_ping}]),
+    puppet:gone(B).
 
 anyone_can_await(_) ->
     {ok, Session} = mixed_choice:start(ping, players(), #{notify => none}),
@@ -195,6 +256,7 @@ refused_start_leaves_a_lone_role_free(_) ->
         {error, {wrong_role, #{expected := {ping, a}, found := {ping, b}}}},
         mixed_choice:start(ping, (players())#{a := B})
     ),
+    expect(b, [{terminate, {shutdown, session_stopped}, await_ping}]),
     ?assertMatch({error, {no_callback_module, _}}, mixed_choice:start(ping, #{a => {absent, []}, b => B})),
     puppet:await_state(B, joining),
     ?assertEqual({monitors, []}, process_info(B, monitors)),

@@ -4,7 +4,7 @@
 %% events that a callback never sees. Here they follow the protocol's moves instead.
 -module(mixed_choice_agenda).
 
--export([plan/3, postpones/1, defer/2, next/1, has_events/1]).
+-export([plan/3, postpones/1, defer/2, next/1, has_events/1, types/1]).
 
 -export_type([agenda/0, event/0, effect/0, timer/0]).
 
@@ -18,7 +18,8 @@
     | {cancel_timer, timer()}.
 
 -record(agenda, {
-    events = queue:new() :: queue:queue(event()),
+    %% `deferred' ones came from outside while inserted ones were waiting.
+    events = queue:new() :: queue:queue({inserted | deferred, event()}),
     %% Newest first.
     postponed = [] :: [event()],
     armed = [] :: [state_timeout | timeout]
@@ -44,7 +45,7 @@ plan(Outcome, Actions, Agenda0) ->
     try lists:foldl(fun action/2, {[], [], Agenda#agenda.armed}, listed(Actions)) of
         {Effects, Inserted, Armed} ->
             Planned = Agenda#agenda{
-                events = lists:foldl(fun queue:in_r/2, Events, Inserted),
+                events = insert(Inserted, lists:foldl(fun withdraw/2, Events, Effects)),
                 armed = Armed
             },
             Kept = postpone(Outcome, postpones(Actions), Planned),
@@ -53,12 +54,25 @@ plan(Outcome, Actions, Agenda0) ->
         throw:{bad_action, _} = Bad -> Bad
     end.
 
+%% The last of the list comes out first.
+-spec insert([event()], Events) -> Events when Events :: queue:queue({atom(), event()}).
+insert(Inserted, Events) ->
+    lists:foldl(fun(Event, Rest) -> queue:in_r({inserted, Event}, Rest) end, Events, Inserted).
+
+%% A timer that has fired, unseen by the callback, can still be cancelled or set again.
+-spec withdraw(effect(), Events) -> Events when Events :: queue:queue({atom(), event()}).
+withdraw(Effect, Events) when element(1, Effect) =:= reply; element(1, Effect) =:= hibernate ->
+    Events;
+withdraw(Effect, Events) ->
+    Fired = {deferred, element(2, Effect)},
+    queue:filter(fun({How, {Type, _}}) -> {How, Type} =/= Fired end, Events).
+
 %% Any event ends an event timeout. A move also ends the state timeout, even one that has fired
 %% and waits here, and offers the postponed events again.
 -spec expire(moved | {stayed, event()} | held, #agenda{}) -> {[effect()], #agenda{}}.
 expire(moved, #agenda{events = Events, postponed = Postponed, armed = Armed}) ->
-    Waiting = lists:foldl(fun queue:in_r/2, Events, Postponed),
-    Current = queue:filter(fun({Type, _}) -> not is_local_timer(Type) end, Waiting),
+    Waiting = insert(Postponed, Events),
+    Current = queue:filter(fun({_, {Type, _}}) -> not is_local_timer(Type) end, Waiting),
     {[{cancel_timer, Timer} || Timer <- Armed], #agenda{events = Current}};
 expire(_, #agenda{armed = Armed} = Agenda) ->
     {[{cancel_timer, timeout} || lists:member(timeout, Armed)], Agenda#agenda{armed = Armed -- [timeout]}}.
@@ -137,21 +151,28 @@ arm(_, Armed) ->
 
 %% Puts an event behind those that wait.
 -spec defer(event(), agenda()) -> agenda().
-defer(Event, none) -> defer(Event, #agenda{});
-defer(Event, #agenda{events = Events} = Agenda) -> Agenda#agenda{events = queue:in(Event, Events)}.
+defer(Event, none) ->
+    defer(Event, #agenda{});
+defer(Event, #agenda{events = Events} = Agenda) ->
+    Agenda#agenda{events = queue:in({deferred, Event}, Events)}.
 
 -spec next(agenda()) -> {event(), agenda()} | none.
 next(none) ->
     none;
 next(#agenda{events = Events} = Agenda) ->
     case queue:out(Events) of
-        {{value, Event}, Rest} -> {Event, tidy(Agenda#agenda{events = Rest})};
+        {{value, {_, Event}}, Rest} -> {Event, tidy(Agenda#agenda{events = Rest})};
         {empty, _} -> none
     end.
 
 -spec has_events(agenda()) -> boolean().
 has_events(none) -> false;
 has_events(#agenda{events = Events}) -> not queue:is_empty(Events).
+
+%% The types of the events that wait.
+-spec types(agenda()) -> [gen_statem:event_type()].
+types(none) -> [];
+types(#agenda{events = Events}) -> [Type || {_, {Type, _}} <- queue:to_list(Events)].
 
 -spec tidy(#agenda{}) -> agenda().
 tidy(#agenda{events = Events, postponed = [], armed = []} = Agenda) ->

@@ -7,9 +7,10 @@
 %% ends the session. In doubt they end it too: a clear exit is better than a hang.
 -module(mixed_choice_failure).
 
--export([new/1, tolerates/2, is_down/2, down/3, notice/2, observe/2, review/3, tell/3, excused/1]).
+-export([new/1, tolerates/2, may_fail/1, is_down/2, down/3, notice/2, observe/2, review/3]).
+-export([tell/4, excused/1]).
 
--export_type([failure/0, notice/0]).
+-export_type([failure/0, notice/0, step/0]).
 
 -type role() :: mixed_choice:role().
 -type tag() :: mixed_choice_commitments:tag().
@@ -17,6 +18,9 @@
 -type notice() ::
     {excused, Failed :: role(), By :: role(), tag()}
     | {stuck, Failed :: role(), Reason :: term(), By :: role(), tag()}.
+-type step() ::
+    mixed_choice_role:step()
+    | {abort, mixed_choice_exit:cause(), [mixed_choice_role:effect()], mixed_choice_role:role()}.
 -type post() :: {To :: role(), notice()}.
 
 -record(failure, {
@@ -46,6 +50,11 @@ new(#{role := Name} = Description) ->
 -spec tolerates(role(), failure()) -> boolean().
 tolerates(_, none) -> false;
 tolerates(Peer, #failure{observers = Observers}) -> is_map_key(Peer, Observers).
+
+%% Whether the others tolerate the death of this role.
+-spec may_fail(failure()) -> boolean().
+may_fail(none) -> false;
+may_fail(#failure{name = Name} = Failure) -> tolerates(Name, Failure).
 
 %% A connection can come back with messages missing, so a peer that is down stays down.
 -spec is_down(role(), failure()) -> boolean().
@@ -82,33 +91,38 @@ excused(none) -> [];
 excused(#failure{excuses = Excuses}) -> maps:keys(Excuses).
 
 %% Tells an observer's callback that a peer is down. It must send, or the session is over.
--spec tell(role(), term(), mixed_choice_role:role()) -> mixed_choice_role:step().
-tell(Peer, Reason, Role) ->
+-spec tell(role(), term(), mixed_choice_role:role(), #failure{}) -> step().
+tell(Peer, Reason, Role, Failure) ->
     case mixed_choice_role:event(internal, {down, Peer, Reason}, Role) of
         {_, Effects, Told} = Step ->
             case lists:keymember(send, 1, Effects) of
                 true -> Step;
-                false -> {stop, {shutdown, mixed_choice_exit:cause(Peer, Reason)}, Effects, Told}
+                false -> {abort, cause(Peer, Reason, Failure), Effects, Told}
             end;
         Stop ->
             Stop
     end.
 
-%% Looks at the role between two steps. `tell' asks the host to call tell/3.
+-spec cause(role(), term(), #failure{}) -> mixed_choice_exit:cause().
+cause(Peer, Reason, #failure{description = #{roles := Roles}}) ->
+    mixed_choice_exit:cause(Peer, Reason, [Role || {Role, _} <- Roles]).
+
+%% Looks at the role between two steps. `tell' asks the host to call tell/4.
 -spec review(idle | busy, mixed_choice_role:role(), #failure{}) ->
-    {ok, [post()], #failure{}} | {tell | fail, role(), Reason :: term()}.
+    {ok, [post()], #failure{}} | {tell, role(), term()} | {abort, mixed_choice_exit:cause()}.
 review(Status, Role, #failure{down = Down} = Failure) ->
     Step = fun
-        (Peer, Reason, {ok, Posts, Current}) ->
+        ({Peer, Reason}, {ok, Posts, Current}) ->
             case judge(Peer, Status, Role, Current) of
                 carry_on -> {ok, Posts, Current};
                 stuck -> complain(Peer, Reason, Role, Posts, Current);
-                Verdict -> {Verdict, Peer, Reason}
+                tell -> {tell, Peer, Reason};
+                fail -> {abort, cause(Peer, Reason, Current)}
             end;
-        (_, _, Decided) ->
+        (_, Decided) ->
             Decided
     end,
-    maps:fold(Step, {ok, [], Failure}, Down).
+    lists:foldl(Step, {ok, [], Failure}, lists:keysort(1, maps:to_list(Down))).
 
 -spec judge(role(), idle | busy, mixed_choice_role:role(), #failure{}) ->
     carry_on | stuck | tell | fail.

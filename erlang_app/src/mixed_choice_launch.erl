@@ -1,7 +1,7 @@
 %% @private Starts roles, and joins them into a session.
 -module(mixed_choice_launch).
 
--export([lone_role/4, join/3, enter/5, agree/1, deadline/1, remaining/1]).
+-export([lone_role/4, join/3, enter/5, agree/1, outlive/2, deadline/1, remaining/1]).
 
 -export_type([deadline/0]).
 
@@ -38,12 +38,12 @@ join(Protocol, Roles, #{timeout := Timeout, trace := Tracer} = Options) ->
         Pid ! ?NOTICE(Session, {claim, Protocol, Role, Pids, Tracer})
     end,
     maps:foreach(Claim, Pids),
-    case gather(maps:to_list(Pids), #{}, deadline(Timeout)) of
+    case gather(lists:sort(maps:to_list(Pids)), #{}, deadline(Timeout)) of
         {ok, Description} ->
             maps:foreach(fun(_, Pid) -> Pid ! ?NOTICE(Session, go) end, Pids),
             {ok, Pids, Description};
         {error, _} = Error ->
-            maps:foreach(fun(Role, Pid) -> dismiss(map_get(Role, Roles), Pid) end, Pids),
+            dismiss(Error, Roles, Pids, map_get(shutdown, Options)),
             Error
     end.
 
@@ -105,15 +105,36 @@ agree(Descriptions) ->
         _ -> {error, {protocol_version_mismatch, Protocol, Versions}}
     end.
 
-%% Undoes a start. A role that someone else started is left as it was.
--spec dismiss(mixed_choice_options:player() | pid(), pid()) -> term().
-dismiss(Pid, Pid) ->
-    Pid ! ?NOTICE(self(), release);
-dismiss(_, Pid) ->
-    Monitor = monitor(process, Pid),
-    exit(Pid, kill),
+%% Undoes a start. A role that someone else started is left as it was, and any other runs
+%% terminate/3, unless it is the one that has already had its time.
+-spec dismiss({error, term()}, mixed_choice_options:roles(), #{role() => pid()}, timeout()) -> ok.
+dismiss({error, Why}, Roles, Pids, Shutdown) ->
+    _ = [Pid ! ?NOTICE(self(), release) || Pid <- maps:values(Roles), is_pid(Pid)],
+    Own = [{Pid, Role} || {Role, Pid} <- maps:to_list(Pids), not is_pid(map_get(Role, Roles))],
+    Dismiss = fun({Pid, Role}) ->
+        _ = monitor(process, Pid, [{tag, ?DOWN}]),
+        Why =:= {start_timeout, Role} andalso exit(Pid, kill),
+        Pid ! ?NOTICE(self(), dismiss)
+    end,
+    lists:foreach(Dismiss, Own),
+    outlive(maps:from_list(Own), Shutdown).
+
+%% Waits for monitored roles to end, and kills those that take too long.
+-spec outlive(#{pid() => role()}, timeout()) -> ok.
+outlive(Alive, Shutdown) ->
+    reap(Alive, deadline(Shutdown)).
+
+-spec reap(#{pid() => role()}, deadline()) -> ok.
+reap(Alive, _) when map_size(Alive) =:= 0 ->
+    ok;
+reap(Alive, Deadline) ->
     receive
-        {'DOWN', Monitor, process, _, _} -> ok
+        {?DOWN, _, process, Pid, _} -> reap(maps:remove(Pid, Alive), Deadline);
+        %% A crash report would print the mailbox, and the roles' data with it.
+        ?NOTICE(_, _) -> reap(Alive, Deadline)
+    after remaining(Deadline) ->
+        maps:foreach(fun(Pid, _) -> exit(Pid, kill) end, Alive),
+        reap(Alive, infinity)
     end.
 
 -spec deadline(timeout()) -> deadline().

@@ -68,7 +68,21 @@ lone_role(Spec) ->
 
 -spec process_tests() -> tests().
 process_tests() ->
-    #{spawn_opt => fun is_proper/1, debug => fun is_proper/1, hibernate_after => fun is_timeout/1}.
+    #{
+        spawn_opt => fun can_spawn/1,
+        debug => fun is_proper/1,
+        hibernate_after => fun is_timeout/1
+    }.
+
+%% Only the VM knows which options it takes. A monitor is refused, as gen_statem does.
+-spec can_spawn(term()) -> boolean().
+can_spawn(Options) ->
+    try
+        not proplists:is_defined(monitor, Options) andalso
+            is_pid(spawn_opt(erlang, self, [], proplists:delete(link, Options)))
+    catch
+        error:_ -> false
+    end.
 
 -spec player(term(), tests()) -> {ok, player()} | {error, term()}.
 player({Callback, Args}, Tests) ->

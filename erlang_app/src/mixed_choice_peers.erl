@@ -2,7 +2,7 @@
 -module(mixed_choice_peers).
 
 -export([wire/4, unwire/1, session/1, route/1, send/4, tell/3, report/2]).
--export([finish/2, finished/2, all_finished/1, down/3]).
+-export([finish/2, abort/2, finished/2, all_finished/1, down/3]).
 -export([set_tracer/2, is_traced/1, trace/3]).
 
 -export_type([peers/0]).
@@ -75,6 +75,12 @@ report(Report, #peers{session = Session, name = Name}) ->
 finish(Excused, #peers{name = Name, playing = Playing} = Peers) ->
     maps:foreach(fun(To, _) -> tell(To, {finished, Name}, Peers) end, Playing),
     report({finished, Excused}, Peers).
+
+%% Says that the session is over, ahead of this role's exit, so that nobody blames this role.
+-spec abort(mixed_choice_exit:cause(), peers()) -> ok.
+abort(Cause, #peers{playing = Playing} = Peers) ->
+    maps:foreach(fun(To, _) -> tell(To, {abort, Cause}, Peers) end, Playing),
+    report({abort, Cause}, Peers).
 
 -spec finished(role(), peers()) -> peers().
 finished(Peer, #peers{playing = Playing} = Peers) ->

@@ -113,10 +113,12 @@ loop(Scheduler, Puppet) ->
 -spec obey(cue(), #puppet{}) -> #puppet{}.
 obey(wake, Puppet) ->
     resume(Puppet);
-obey({message, Tag, Message}, #puppet{failure = Failure} = Puppet) ->
+obey({message, Tag, Message}, #puppet{role = Role, failure = Failure} = Puppet) ->
+    %% This role is what remains if the callback crashes.
+    Holding = Puppet#puppet{role = mixed_choice_role:hold(Tag, Message, Role)},
     case mixed_choice_failure:is_down(element(1, Message), Failure) of
-        false -> input(fun(Role) -> mixed_choice_role:deliver(Tag, Message, Role) end, Puppet);
-        true -> input(fun(Role) -> mixed_choice_role:discard(Tag, Message, Role) end, Puppet)
+        false -> input(fun(_) -> mixed_choice_role:deliver(Tag, Message, Role) end, Holding);
+        true -> input(fun(_) -> mixed_choice_role:discard(Tag, Message, Role) end, Holding)
     end;
 obey({event, {call, From}, '$mixed_choice_info'}, #puppet{role = Role} = Puppet) ->
     perform([{reply, From, mixed_choice_role:info(Role)}], Puppet);
@@ -159,13 +161,15 @@ input(Step, Puppet) ->
         Stepped -> Stepped
     end.
 
--spec step(fun((mixed_choice_role:role()) -> mixed_choice_role:step()), #puppet{}) -> #puppet{}.
+-spec step(fun((mixed_choice_role:role()) -> mixed_choice_failure:step()), #puppet{}) -> #puppet{}.
 step(Step, #puppet{role = Before} = Puppet) ->
     case attempt(fun() -> Step(Before) end) of
         {failed, _} = Failed ->
             Puppet#puppet{outcome = Failed};
         {stop, Reason, Effects, Role} ->
             perform(Effects, Puppet#puppet{role = Role, outcome = {failed, Reason}});
+        {abort, Cause, Effects, Role} ->
+            perform(Effects, Puppet#puppet{role = Role, outcome = {failed, {shutdown, Cause}}});
         {Status, Effects, Role} ->
             review(Status, perform(Effects, observe(Effects, Puppet#puppet{role = Role})))
     end.
@@ -186,8 +190,8 @@ review(Status, #puppet{role = Role, failure = Failure} = Puppet) ->
         {ok, Posts, Reviewed} ->
             rest(Status, post({Posts, Reviewed}, Puppet));
         {tell, Peer, Reason} ->
-            step(fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told) end, Puppet);
-        {fail, _, _} ->
+            step(fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told, Failure) end, Puppet);
+        {abort, _} ->
             Puppet#puppet{outcome = aborted}
     end.
 

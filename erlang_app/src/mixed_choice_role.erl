@@ -5,7 +5,8 @@
 %% can look at its mailbox between any two.
 -module(mixed_choice_role).
 
--export([new/2, deliver/3, discard/3, event/3, next/1, close/2, terminate/2, code_change/3]).
+-export([new/2, deliver/3, discard/3, hold/3, event/3, next/1]).
+-export([close/2, terminate/2, code_change/3]).
 -export([machine/1, state/1, moves/1, data/1, commitments/1, info/1]).
 -export([can_take_event/1, is_paused/1]).
 %% Where mixed_choice_express hands over.
@@ -91,8 +92,8 @@ discard(_, Message, Role) ->
 
 %% Any other event: a timeout, a call, or a message of the application's own.
 -spec event(gen_statem:event_type(), term(), role()) -> step().
-event(_, _, #role{state = done} = Role) ->
-    {status(Role), [], Role};
+event(Type, _, #role{state = done} = Role) ->
+    {status(Role), too_late([Type]), Role};
 event(Type, Content, #role{agenda = Agenda} = Role) ->
     case is_clear(Agenda) of
         true -> handle({Type, Content}, Role);
@@ -107,11 +108,12 @@ next(#role{phase = ready, agenda = none, inbox = Inbox} = Role) when map_size(In
 next(#role{inbox = Inbox, commitments = Commitments} = Role) ->
     case mixed_choice_inbox:purge(Commitments, Inbox) of
         {Message, Rest} -> purge(Message, Role#role{inbox = Rest});
-        none when Role#role.state =:= done -> {idle, [], Role};
         none -> next_event(Role)
     end.
 
 -spec next_event(role()) -> step().
+next_event(#role{state = done, agenda = Agenda} = Role) ->
+    {idle, too_late(mixed_choice_agenda:types(Agenda)), Role#role{agenda = none}};
 next_event(#role{phase = Phase, moves = Moves, commitments = Commitments, inbox = Inbox} = Role) ->
     case mixed_choice_agenda:next(Role#role.agenda) of
         {Event, Agenda} ->
@@ -137,6 +139,10 @@ found({offer, Move, Tag, Message}, Role) ->
 found({unexpected, Message}, #role{moves = Moves} = Role) ->
     Details = #{message => mixed_choice_violation:brief(Message), allowed => mixed_choice_machine:allowed(Moves)},
     fail(unexpected_message, Details, Role).
+
+%% A finished role may stay until its peers have finished, and the caller may be one of them.
+-spec too_late([gen_statem:event_type()]) -> [effect()].
+too_late(Types) -> [{reply, From, {error, finished}} || {call, From} <- Types].
 
 -spec is_clear(mixed_choice_agenda:agenda()) -> boolean().
 is_clear(none) -> true;
@@ -184,7 +190,11 @@ offer(Move, Tag, Message, #role{handler = Handler, data = Data} = Role) ->
 
 -spec answered(term(), move(), tag(), message(), role()) -> step().
 answered(Returned, Move, Tag, Message, #role{data = Data} = Role) ->
-    answer(mixed_choice_callback:result(Returned, Data), Move, Tag, Message, Role).
+    case answer(mixed_choice_callback:result(Returned, Data), Move, Tag, Message, Role) of
+        %% The result was refused, so the message is still to be purged.
+        {stop, Reason, [], _} -> {stop, Reason, [], keep(Tag, Message, Role)};
+        Step -> Step
+    end.
 
 -spec answer(mixed_choice_callback:result(), move(), tag(), message(), role()) -> step().
 answer({send, To, Out, Data, Actions} = Result, Move, Tag, Message, Role) ->
@@ -232,6 +242,7 @@ overruling(_, _) ->
 pause({recv, _, _, _, _, _, _}, Role) -> Role#role{phase = paused};
 pause(_, Role) -> Role#role{phase = paused_on_switch}.
 
+%% Puts a message in the inbox, and calls nothing.
 -spec hold(tag(), message(), role()) -> role().
 hold(Tag, Message, #role{inbox = Inbox} = Role) ->
     Role#role{inbox = mixed_choice_inbox:hold(Tag, Message, Inbox)}.
@@ -390,14 +401,19 @@ close(Unread, #role{inbox = Inbox} = Role) ->
 -spec close([message()], role(), [effect()]) -> {[effect()], role()}.
 close(Unread, #role{inbox = Inbox, commitments = Commitments} = Role, Effects) ->
     case {mixed_choice_inbox:purge(Commitments, Inbox), Unread} of
-        {{Message, Rest}, _} ->
-            {_, More, Purged} = purge(Message, Role#role{inbox = Rest}),
-            close(Unread, Purged, More ++ Effects);
-        {none, [Message | Later]} ->
-            {_, More, Purged} = purge(Message, Role),
-            close(Later, Purged, More ++ Effects);
-        {none, []} ->
-            {lists:reverse(Effects), Role}
+        {{Message, Rest}, _} -> close(Message, Unread, Role#role{inbox = Rest}, Effects);
+        {none, [Message | Later]} -> close(Message, Later, Role, Effects);
+        {none, []} -> {lists:reverse(Effects), Role}
+    end.
+
+%% One message that crashes purged/2 must not cost the rest. The first exception is the one raised.
+-spec close(message(), [message()], role(), [effect()]) -> {[effect()], role()}.
+close(Message, Unread, Role, Effects) ->
+    try purge(Message, Role) of
+        {_, More, Purged} -> close(Unread, Purged, More ++ Effects)
+    catch
+        Class:Reason:Stack ->
+            try close(Unread, Role, Effects) after erlang:raise(Class, Reason, Stack) end
     end.
 
 -spec terminate(term(), role()) -> term().

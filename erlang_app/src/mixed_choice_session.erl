@@ -25,6 +25,8 @@
     failable :: #{role() => [role(), ...]},
     excused = [] :: [role()],
     lost = #{} :: #{role() => Reason :: term()},
+    %% Kept apart from the exit reason, which may be the parent's, from another session.
+    cause = session_stopped :: mixed_choice_exit:cause(),
     grace = none :: reference() | none,
     notify :: pid() | none,
     waiters = #{} :: #{pid() => Alias :: reference()},
@@ -52,9 +54,12 @@ await(Session, Timeout) ->
     Alias = monitor(process, Session, [{alias, demonitor}]),
     gen_server:cast(Session, {await, self(), Alias}),
     receive
+        %% It ended before it could read the request.
+        {'DOWN', Alias, process, _, normal} -> result(Session, {error, noproc});
         {'DOWN', Alias, process, _, Reason} -> result(Session, {error, Reason})
     after Timeout ->
         demonitor(Alias, [flush]),
+        gen_server:cast(Session, {forget, self()}),
         result(Session, {error, timeout})
     end.
 
@@ -97,6 +102,8 @@ handle_call(Other, _, Session) ->
 -spec handle_cast(term(), #session{}) -> next().
 handle_cast({await, Pid, Alias}, #session{waiters = Waiters} = Session) ->
     {noreply, Session#session{waiters = Waiters#{Pid => Alias}}};
+handle_cast({forget, Pid}, #session{waiters = Waiters} = Session) ->
+    {noreply, Session#session{waiters = maps:remove(Pid, Waiters)}};
 handle_cast(_, Session) ->
     {noreply, Session}.
 
@@ -105,6 +112,8 @@ handle_info(?NOTICE(_, {Role, {finished, Excused}}), #session{playing = Playing}
     review(Session#session{playing = Playing -- [Role], excused = Excused ++ Session#session.excused});
 handle_info(?NOTICE(_, {Role, {result, Data}}), #session{results = Results} = Session) ->
     {noreply, Session#session{results = Results#{Role => Data}}};
+handle_info(?NOTICE(_, {_, {abort, {role_failed, _, _} = Cause}}), Session) ->
+    fail(Cause, Session);
 handle_info({?DOWN, _, process, Pid, Reason}, #session{alive = Alive} = Session) ->
     {Role, Others} = maps:take(Pid, Alive),
     down(Role, Reason, Session#session{alive = Others, playing = Session#session.playing -- [Role]});
@@ -120,7 +129,7 @@ down(Role, _, #session{results = Results} = Session) when is_map_key(Role, Resul
 down(Role, Reason, #session{failable = Failable, lost = Lost} = Session) when is_map_key(Role, Failable) ->
     review(Session#session{lost = Lost#{Role => Reason}});
 down(Role, Reason, Session) ->
-    fail(Role, Reason, Session).
+    fail({role_failed, Role, Reason}, Session).
 
 -spec review(#session{}) -> next().
 review(#session{lost = Lost, excused = Excused, playing = Playing, failable = Failable} = Session) ->
@@ -130,9 +139,12 @@ review(#session{lost = Lost, excused = Excused, playing = Playing, failable = Fa
         not lists:any(fun(Observer) -> lists:member(Observer, Playing) end, map_get(Role, Failable))
     ],
     case Unexcused of
-        [{Role, Reason} | _] -> fail(Role, Reason, Session);
-        [] when map_size(Session#session.alive) =:= 0 -> {stop, normal, Session};
-        [] -> {noreply, give_grace(Session)}
+        [{Role, Reason} | _] ->
+            fail(mixed_choice_exit:cause(Role, Reason, maps:keys(Session#session.pids)), Session);
+        [] when map_size(Session#session.alive) =:= 0 ->
+            {stop, normal, Session};
+        [] ->
+            {noreply, give_grace(Session)}
     end.
 
 %% A role that was counted as failed may be hung. Once only such roles are left, they get as long
@@ -148,41 +160,26 @@ give_grace(#session{grace = none, playing = [_ | _] = Playing, shutdown = Time} 
 give_grace(Session) ->
     Session.
 
--spec fail(role(), term(), #session{}) -> next().
-fail(Role, Reason, #session{pids = Pids} = Session) ->
-    case mixed_choice_exit:cause(Role, Reason) of
-        {role_failed, First, _} = Cause when is_map_key(First, Pids) -> {stop, Cause, Session};
-        _ -> {stop, {role_failed, Role, Reason}, Session}
-    end.
+-spec fail({role_failed, role(), term()}, #session{}) -> next().
+fail(Cause, Session) ->
+    {stop, Cause, Session#session{cause = Cause}}.
 
 -spec terminate(term(), #session{}) -> ok.
-terminate(Reason, #session{alive = Alive, notify = Notify, waiters = Waiters} = Session) ->
-    {Result, Order} =
-        case Reason of
-            normal when map_size(Alive) =:= 0 -> {{ok, Session#session.results}, none};
-            {role_failed, _, _} -> {{error, Reason}, Reason};
-            _ -> {{error, stopped}, session_stopped}
+terminate(_, #session{cause = Cause, alive = Alive, notify = Notify, waiters = Waiters} = Session) ->
+    Result =
+        case Cause of
+            {role_failed, _, _} -> {error, Cause};
+            _ when map_size(Alive) =:= 0 -> {ok, Session#session.results};
+            _ -> {error, stopped}
         end,
-    tell_roles({stop, {shutdown, Order}}, Session),
-    outlive(Alive, mixed_choice_launch:deadline(Session#session.shutdown)),
+    tell_roles({abort, Cause}, Session),
+    mixed_choice_launch:outlive(Alive, Session#session.shutdown),
     Everyone = [Notify || Notify =/= none] ++ maps:values(maps:remove(Notify, late(Waiters))),
     lists:foreach(fun(To) -> To ! {mixed_choice, self(), Result} end, Everyone).
 
 -spec tell_roles(term(), #session{}) -> ok.
 tell_roles(Notice, #session{alive = Alive}) ->
     maps:foreach(fun(Pid, _) -> Pid ! ?NOTICE(self(), Notice) end, Alive).
-
-%% Waits for the roles to end, and kills those that miss the deadline.
--spec outlive(#{pid() => role()}, mixed_choice_launch:deadline()) -> ok.
-outlive(Alive, _) when map_size(Alive) =:= 0 ->
-    ok;
-outlive(Alive, Deadline) ->
-    receive
-        {?DOWN, _, process, Pid, _} -> outlive(maps:remove(Pid, Alive), Deadline)
-    after mixed_choice_launch:remaining(Deadline) ->
-        maps:foreach(fun(Pid, _) -> exit(Pid, kill) end, Alive),
-        outlive(Alive, infinity)
-    end.
 
 %% Adds those who began to wait while the roles were ending.
 -spec late(Waiters) -> Waiters when Waiters :: #{pid() => reference()}.

@@ -18,6 +18,11 @@
 
 -type role() :: mixed_choice_role:role().
 -type state() :: mixed_choice_machine:state().
+-type exception() :: {error | exit | throw, term(), erlang:stacktrace()}.
+%% For gen_statem, newest first.
+-type actions() :: [gen_statem:action()].
+%% How many are left of a burst.
+-type steps() :: non_neg_integer().
 -type start() :: {mixed_choice_machine:machine(), Args :: term(), JoinTimeout :: timeout()}.
 
 -record(host, {
@@ -48,7 +53,7 @@ init({#{description := Description} = Machine, Args, JoinTimeout}) ->
 
 -spec handle_event(gen_statem:event_type(), term(), state(), host()) -> result().
 handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{route = {Session, _} = Route} = Host) ->
-    case mixed_choice_express:deliver(Tag, Message, Host#host.role, Route) of
+    try mixed_choice_express:deliver(Tag, Message, Host#host.role, Route) of
         {waits, State, Role} ->
             #host{peers = Peers, mode = Mode} = Host,
             Waiting = #host{role = Role, session = Session, peers = Peers, route = Route, failure = none, mode = Mode},
@@ -56,7 +61,9 @@ handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{route = {Session, _
         {step, Step} ->
             run(Step, Host, [], ?BURST);
         {crashed, Exception, Role} ->
-            crash(Exception, Role, Host)
+            crash(Exception, none, Role, Host)
+    catch
+        Class:Reason:Stack -> crash_on(Tag, Message, {Class, Reason, Stack}, Host)
     end;
 handle_event({call, From}, '$mixed_choice_info', State, #host{role = Role}) ->
     {keep_state_and_data, [{reply, From, (mixed_choice_role:info(Role))#{state := State}}]};
@@ -66,9 +73,15 @@ handle_event(info, ?NOTICE(Session, {claim, _, _, _, _}), _, #host{peers = Peers
 handle_event(Type, Content, joining, Host) ->
     joining(Type, Content, Host);
 handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{session = Session} = Host) ->
-    case mixed_choice_failure:is_down(element(1, Message), Host#host.failure) of
-        false -> run(mixed_choice_role:deliver(Tag, Message, Host#host.role), Host, [], ?BURST);
-        true -> run(mixed_choice_role:discard(Tag, Message, Host#host.role), Host, [], ?BURST)
+    try
+        case mixed_choice_failure:is_down(element(1, Message), Host#host.failure) of
+            false -> mixed_choice_role:deliver(Tag, Message, Host#host.role);
+            true -> mixed_choice_role:discard(Tag, Message, Host#host.role)
+        end
+    of
+        Step -> run(Step, Host, [], ?BURST)
+    catch
+        Class:Reason:Stack -> crash_on(Tag, Message, {Class, Reason, Stack}, Host)
     end;
 handle_event(info, ?NOTICE(Session, Notice), _, #host{session = Session} = Host) ->
     notice(Notice, Host);
@@ -76,7 +89,7 @@ handle_event(info, Foreign, _, _) when element(1, Foreign) =:= '$mixed_choice' -
     keep_state_and_data;
 handle_event(info, {?DOWN, Monitor, process, Pid, Reason}, _, #host{peers = Peers} = Host) ->
     down(mixed_choice_peers:down(Monitor, Pid, Peers), Reason, Host);
-handle_event(internal, {raise, Class, Reason, Stack}, _, _) ->
+handle_event(internal, {raise, {Class, Reason, Stack}, _}, _, _) ->
     erlang:raise(Class, Reason, Stack);
 handle_event(internal, start, _, Host) ->
     resume(Host);
@@ -107,6 +120,14 @@ joining(info, ?NOTICE(Session, Word), #host{peers = Peers} = Host) when Word =:=
         Session -> release(Host);
         _ -> keep_state_and_data
     end;
+%% A peer was let go first. Postponed, its message would be out of the reach of terminate/3.
+joining(info, ?MESSAGE(Session, Tag, Message), #host{role = Role, peers = Peers} = Host) ->
+    case Peers =/= none andalso mixed_choice_peers:session(Peers) of
+        Session -> go(Session, Host#host{role = mixed_choice_role:hold(Tag, Message, Role)});
+        _ -> keep_state_and_data
+    end;
+joining(info, ?NOTICE(_, dismiss), _) ->
+    {stop, {shutdown, session_stopped}};
 joining(info, {?DOWN, Monitor, process, Pid, _}, #host{peers = Peers} = Host) ->
     case Peers =/= none andalso mixed_choice_peers:down(Monitor, Pid, Peers) of
         session -> release(Host);
@@ -137,10 +158,11 @@ release(#host{peers = Peers, mode = {joining, _, JoinTimeout}} = Host) ->
 -spec notice(term(), host()) -> result().
 notice(wake, #host{mode = waking} = Host) ->
     resume(Host#host{mode = running});
-notice(wake, _) ->
+notice(Late, _) when Late =:= wake; Late =:= go ->
     keep_state_and_data;
-notice({stop, Reason}, _) ->
-    {stop, Reason};
+notice({abort, Cause}, #host{peers = Peers}) ->
+    mixed_choice_peers:abort(Cause, Peers),
+    {stop, {shutdown, Cause}};
 notice({trace, Tracer}, #host{peers = Peers} = Host) ->
     {keep_state, reroute(Host#host{peers = mixed_choice_peers:set_tracer(Tracer, Peers)})};
 notice({finished, Peer}, #host{peers = Peers} = Host) ->
@@ -152,15 +174,21 @@ notice({failure, Notice}, #host{failure = Failure} = Host) ->
     result().
 down(nobody, _, _) ->
     keep_state_and_data;
-down(session, Reason, _) ->
-    {stop, {shutdown, {session_failed, Reason}}};
+down(session, Reason, Host) ->
+    abort({session_failed, Reason}, Host);
 down({peer, _, Peers}, _, #host{mode = lingering} = Host) ->
     resume(Host#host{peers = Peers});
 down({peer, Peer, Peers}, Reason, #host{failure = Failure} = Host) ->
-    case mixed_choice_failure:tolerates(Peer, Failure) andalso not mixed_choice_exit:is_ordered(Reason) of
+    case mixed_choice_failure:tolerates(Peer, Failure) of
         true -> resume(Host#host{peers = Peers, failure = mixed_choice_failure:down(Peer, Reason, Failure)});
-        false -> {stop, {shutdown, mixed_choice_exit:cause(Peer, Reason)}}
+        false -> abort({role_failed, Peer, Reason}, Host)
     end.
+
+-spec abort(mixed_choice_exit:cause(), host()) -> result().
+abort(Cause, #host{peers = Peers, failure = Failure} = Host) ->
+    mixed_choice_exit:is_shared(Cause, mixed_choice_failure:may_fail(Failure)) andalso
+        mixed_choice_peers:abort(Cause, Peers),
+    {stop, {shutdown, Cause}, Host}.
 
 %%% Running the role
 
@@ -168,8 +196,7 @@ down({peer, Peer, Peers}, Reason, #host{failure = Failure} = Host) ->
 resume(#host{role = Role} = Host) ->
     run({busy, [], Role}, Host, [], ?BURST).
 
-%% `Actions' are for gen_statem, newest first.
--spec run(mixed_choice_role:step(), host(), [gen_statem:action()], non_neg_integer()) -> result().
+-spec run(mixed_choice_failure:step(), host(), actions(), steps()) -> result().
 run({Status, Effects, Role}, #host{failure = none, peers = Peers} = Host, Actions, Steps) ->
     proceed(Status, Role, Host, perform(Effects, Peers, Actions), Steps);
 run({Status, Effects, Role}, #host{failure = Failure0, peers = Peers} = Host, Actions, Steps) ->
@@ -178,9 +205,12 @@ run({Status, Effects, Role}, #host{failure = Failure0, peers = Peers} = Host, Ac
     review(Status, Host#host{role = Role, failure = Failure}, perform(Effects, Peers, Actions), Steps);
 run({stop, Reason, Effects, Role}, #host{peers = Peers} = Host, _, _) ->
     _ = perform(Effects, Peers, []),
-    {stop, Reason, Host#host{role = Role}}.
+    {stop, Reason, Host#host{role = Role}};
+run({abort, Cause, Effects, Role}, #host{peers = Peers} = Host, _, _) ->
+    _ = perform(Effects, Peers, []),
+    abort(Cause, Host#host{role = Role}).
 
--spec review(idle | busy, host(), [gen_statem:action()], non_neg_integer()) -> result().
+-spec review(idle | busy, host(), actions(), steps()) -> result().
 review(Status, #host{mode = lingering, role = Role} = Host, Actions, Steps) ->
     proceed(Status, Role, Host, Actions, Steps);
 review(Status, #host{role = Role, peers = Peers} = Host, Actions, Steps) ->
@@ -190,9 +220,10 @@ review(Status, #host{role = Role, peers = Peers} = Host, Actions, Steps) ->
             proceed(Status, Role, Host#host{failure = Failure}, Actions, Steps);
         {tell, Peer, Reason} ->
             ?LOG_INFO("role ~tp is down, and its observer is told: ~tP", [Peer, Reason, 20]),
-            step(fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told) end, Role, Host, Actions, Steps);
-        {fail, Peer, Reason} ->
-            {stop, {shutdown, mixed_choice_exit:cause(Peer, Reason)}, Host}
+            Tell = fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told, Host#host.failure) end,
+            step(Tell, Role, Host, Actions, Steps);
+        {abort, Cause} ->
+            abort(Cause, Host)
     end.
 
 -spec post([{mixed_choice:role(), mixed_choice_failure:notice()}], mixed_choice_peers:peers()) -> ok.
@@ -201,7 +232,7 @@ post(Posts, Peers) ->
 
 %% A role that could go on for ever lets its mail overtake it: an interrupt may be waiting there.
 %% Every event earns one step, so that a stream of mail cannot starve the role either.
--spec proceed(idle | busy, role(), host(), [gen_statem:action()], non_neg_integer()) -> result().
+-spec proceed(idle | busy, role(), host(), actions(), steps()) -> result().
 proceed(idle, Role, Host, Actions, _) ->
     case mixed_choice_role:state(Role) of
         done -> finish(Host#host{role = Role}, Actions);
@@ -221,29 +252,34 @@ proceed(busy, Role, #host{session = Session, mode = Mode} = Host, Actions, Steps
 has_no_mail() ->
     process_info(self(), message_queue_len) =:= {message_queue_len, 0}.
 
--spec step(
-    fun((role()) -> mixed_choice_role:step()), role(), host(), [gen_statem:action()], non_neg_integer()
-) -> result().
+-spec step(fun((role()) -> mixed_choice_failure:step()), role(), host(), actions(), steps()) ->
+    result().
 step(Step, Role, Host, Actions, Steps) ->
     try Step(Role) of
         Stepped -> run(Stepped, Host, Actions, max(Steps - 1, 0))
     catch
-        Class:Reason:Stack -> crash({Class, Reason, Stack}, Role, Host)
+        Class:Reason:Stack -> crash({Class, Reason, Stack}, none, Role, Host)
     end.
 
 %% gen_statem first learns of the steps before a crash, so that terminate/3 and the report see the
 %% state and data that the callback saw. The exception is not changed.
--spec crash({error | exit | throw, term(), erlang:stacktrace()}, role(), host()) -> result().
-crash({Class, Reason, Stack}, Role, Host) ->
-    pause(Host#host{role = Role}, [{next_event, internal, {raise, Class, Reason, Stack}}]).
+-spec crash(exception(), mixed_choice:message() | none, role(), host()) -> result().
+crash(Exception, Message, Role, Host) ->
+    pause(Host#host{role = Role}, [{next_event, internal, {raise, Exception, Message}}]).
 
--spec pause(host(), [gen_statem:action()]) -> result().
+%% The message was not taken, so terminate/3 must find it.
+-spec crash_on(mixed_choice_commitments:tag(), mixed_choice:message(), exception(), host()) ->
+    result().
+crash_on(Tag, Message, Exception, #host{role = Role} = Host) ->
+    crash(Exception, Message, mixed_choice_role:hold(Tag, Message, Role), Host).
+
+-spec pause(host(), actions()) -> result().
 pause(#host{role = Role} = Host, Actions) ->
     {next_state, mixed_choice_role:state(Role), Host, lists:reverse(Actions)}.
 
 %% Losers of a race may still be on their way to a role that has finished. If anyone would see
 %% them purged, it stays until its peers have finished too.
--spec finish(host(), [gen_statem:action()]) -> result().
+-spec finish(host(), actions()) -> result().
 finish(#host{role = Role, peers = Peers, failure = Failure, mode = Mode} = Host, Actions) ->
     Mode =:= lingering orelse mixed_choice_peers:finish(mixed_choice_failure:excused(Failure), Peers),
     #{callback := Callback} = mixed_choice_role:machine(Role),
@@ -256,8 +292,7 @@ finish(#host{role = Role, peers = Peers, failure = Failure, mode = Mode} = Host,
         false -> {stop, normal, Host#host{mode = lingering}}
     end.
 
--spec perform([mixed_choice_role:effect()], mixed_choice_peers:peers(), Actions) -> Actions when
-    Actions :: [gen_statem:action()].
+-spec perform([mixed_choice_role:effect()], mixed_choice_peers:peers(), actions()) -> actions().
 perform([], _, Actions) ->
     Actions;
 perform([{send, To, Tag, Message} | Effects], Peers, Actions) ->
@@ -300,7 +335,12 @@ terminate(Reason, _, #host{role = Role, session = Session, peers = Peers, mode =
         end,
     _ = perform(Effects, Peers, []),
     _ = mixed_choice_role:terminate(Reason, Closed),
-    Mode =:= lingering andalso mixed_choice_peers:report({result, mixed_choice_role:data(Closed)}, Peers).
+    Mode =:= lingering andalso is_clean(Reason) andalso
+        mixed_choice_peers:report({result, mixed_choice_role:data(Closed)}, Peers).
+
+-spec is_clean(Reason :: term()) -> boolean().
+is_clean({shutdown, _}) -> true;
+is_clean(Reason) -> Reason =:= normal orelse Reason =:= shutdown.
 
 %% The protocol messages now in the mailbox.
 -spec unread(pid()) -> [mixed_choice:message()].
@@ -312,6 +352,8 @@ unread(Session) ->
 code_change(Vsn, State, #host{role = Role} = Host, Extra) ->
     case mixed_choice_role:code_change(Vsn, Extra, Role) of
         {ok, Changed} -> {ok, State, Host#host{role = Changed}};
+        %% gen_statem would take this one for the new state and host.
+        {refused, {ok, _, _}} -> {bad_return_from_code_change, {ok, '_', '_'}};
         {refused, Reason} -> Reason
     end.
 

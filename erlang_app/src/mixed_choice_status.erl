@@ -24,5 +24,6 @@ plain(_, Value, _) -> Value.
 
 -spec event({gen_statem:event_type(), term()}) -> {gen_statem:event_type(), term()}.
 event({info, ?MESSAGE(_, _, Message)}) -> {cast, Message};
-event({internal, {raise, _, _, _}}) -> {internal, see_stacktrace};
+event({internal, {raise, _, none}}) -> {internal, see_stacktrace};
+event({internal, {raise, _, Message}}) -> {cast, Message};
 event(Event) -> Event.
