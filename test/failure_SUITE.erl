@@ -41,7 +41,8 @@ init_per_suite(Config) ->
         "          ack() from M to FD; more() from M to W; continue X; }"
         "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } } }"
         "global protocol Once(role M, role W, role FD) {"
-        "  mixed { beat() from W to FD; alive() from FD to M; go() from M to W; last() from M to W; }"
+        "  mixed { beat() from W to FD; alive() from FD to M; go() from M to W;"
+        "          last() from M to W; }"
         "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } }",
         Config
     ),

@@ -32,8 +32,8 @@ player(Protocol, Role) ->
     player(Protocol, Role, #{}).
 
 %% Settings: `on', a fun(State, Type, Content, Data) that gives a result or `default'; `without',
-%% optional callbacks to leave out; `actions', for init/1; `options', for the role; `poison', a
-%% message on which purged/2 crashes.
+%% optional callbacks to leave out; `actions', for init/1, or `hang'; `options', for the role;
+%% `poison', a message on which purged/2 crashes.
 player(Protocol, Role, Settings) ->
     Module = mixed_choice_machine:module(Protocol, Role),
     {Callback, Beam} = callback(Module, maps:get(without, Settings, [])),
@@ -114,6 +114,8 @@ gone(Pid) ->
 
 %%% Callbacks
 
+init(#{actions := hang}) ->
+    timer:sleep(infinity);
 init(Data) ->
     {ok, Data, maps:get(actions, Data, [])}.
 

@@ -32,8 +32,8 @@ init_per_suite(Config) ->
     [harness:load(harness:protocol(Name), Config) || Name <- Names],
     harness:load_text(
         "global protocol Feed(role P, role Q, role R) {"
-        "  rec X { mixed { tick() from R to P; item(N) from Q to P; ack() from P to R; go() from R to Q;"
-        "                  continue X; }"
+        "  rec X { mixed { tick() from R to P; item(N) from Q to P; ack() from P to R;"
+        "                  go() from R to Q; continue X; }"
         "          or { halt() from P to Q; halt() from P to R; } } }"
         "global protocol Stream(role P, role Q, role R) {"
         "  rec X { mixed { item(N) from Q to P; item(N) from Q to R; continue X; }"

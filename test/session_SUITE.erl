@@ -12,6 +12,7 @@ all() ->
         bad_calls_name_their_cause,
         failed_init_refuses_the_start,
         slow_init_times_out,
+        hung_inits_are_killed,
         another_generator_is_refused,
         refused_start_runs_terminate,
         anyone_can_await,
@@ -99,6 +100,13 @@ slow_init_times_out(_) ->
     sys:resume(B),
     {ok, Session} = mixed_choice:start(ping, (players())#{b := B}),
     play(Session).
+
+hung_inits_are_killed(_) ->
+    Roles = maps:from_list([{Role, player(ping, Role, #{actions => hang})} || Role <- [a, b]]),
+    Before = processes(),
+    Options = #{timeout => 10, shutdown => infinity},
+    ?assertEqual({error, {start_timeout, a}}, mixed_choice:start(ping, Roles, Options)),
+    [puppet:gone(Pid) || Pid <- processes() -- Before].
 
 another_generator_is_refused(Config) ->
     Dir = harness:scratch(Config),

@@ -115,8 +115,8 @@ event(Type, Content, #embedded{core = Core} = Role) ->
 -spec stop(Reason :: term(), role()) -> Data :: term().
 stop(Reason, #embedded{core = Core, timers = Timers} = Role) ->
     _ = lists:foldl(fun cancel/2, Role, maps:keys(Timers)),
-    {_, Closed} = mixed_choice_role:close([], Core),
-    _ = mixed_choice_role:terminate(Reason, Closed),
+    {_, Closed} = mixed_choice_closing:close([], Core),
+    _ = mixed_choice_closing:terminate(Reason, Closed),
     mixed_choice_role:data(Closed).
 
 %% @doc The role's state and counters.

@@ -43,7 +43,7 @@ join(Protocol, Roles, #{timeout := Timeout, trace := Tracer} = Options) ->
             maps:foreach(fun(_, Pid) -> Pid ! ?NOTICE(Session, go) end, Pids),
             {ok, Pids, Description};
         {error, _} = Error ->
-            dismiss(Error, Roles, Pids, map_get(shutdown, Options)),
+            dismiss(Error, Roles, Pids, min(Timeout, map_get(shutdown, Options))),
             Error
     end.
 
@@ -106,7 +106,7 @@ agree(Descriptions) ->
     end.
 
 %% Undoes a start. A role that someone else started is left as it was, and any other runs
-%% terminate/3, unless it is the one that has already had its time.
+%% terminate/3, unless it is stuck in init/1.
 -spec dismiss({error, term()}, mixed_choice_options:roles(), #{role() => pid()}, timeout()) -> ok.
 dismiss({error, Why}, Roles, Pids, Shutdown) ->
     _ = [Pid ! ?NOTICE(self(), release) || Pid <- maps:values(Roles), is_pid(Pid)],

@@ -136,8 +136,8 @@ obey(read, Puppet) ->
     end;
 obey({close, Reason}, #puppet{role = Role} = Puppet) ->
     Close = fun() ->
-        {_, Closed} = mixed_choice_role:close([], Role),
-        _ = mixed_choice_role:terminate(Reason, Closed),
+        {_, Closed} = mixed_choice_closing:close([], Role),
+        _ = mixed_choice_closing:terminate(Reason, Closed),
         {closed, mixed_choice_role:data(Closed)}
     end,
     Puppet#puppet{outcome = attempt(Close)};

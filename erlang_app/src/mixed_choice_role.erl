@@ -5,12 +5,13 @@
 %% can look at its mailbox between any two.
 -module(mixed_choice_role).
 
--export([new/2, deliver/3, discard/3, hold/3, event/3, next/1]).
--export([close/2, terminate/2, code_change/3]).
+-export([new/2, deliver/3, discard/3, hold/3, event/3, next/1, code_change/3]).
 -export([machine/1, state/1, moves/1, data/1, commitments/1, info/1]).
 -export([can_take_event/1, is_paused/1]).
 %% Where mixed_choice_express hands over.
 -export([answered/5, announced/2]).
+%% For mixed_choice_closing.
+-export([purge/2]).
 
 -export_type([role/0, step/0, effect/0]).
 
@@ -45,12 +46,14 @@ new(#{callback := Callback, description := Description, moves := Table} = Machin
         {ok, Data, Actions} ->
             Place = fun(At, Moves) -> {Moves, fun Callback:At/3, phase(Moves)} end,
             #{State := {First, Handler, Phase}} = Places = maps:map(Place, Table),
+            Fixed = #fixed{name = Name, callback = Callback, places = Places, machine = Machine},
+            Root = mixed_choice_commitments:new(),
             Role = #role{
-                fixed = #fixed{name = Name, callback = Callback, places = Places, machine = Machine},
+                fixed = Fixed,
                 state = State,
                 moves = First,
                 handler = Handler,
-                commitments = mixed_choice_commitments:advance(mixed_choice_commitments:new(), [], Enters),
+                commitments = mixed_choice_commitments:advance(Root, [], Enters),
                 data = Data,
                 phase = Phase
             },
@@ -137,7 +140,8 @@ found({behind, Inbox}, Role) ->
 found({offer, Move, Tag, Message}, Role) ->
     offer(Move, Tag, Message, report_abandoned(Move, Tag, Role));
 found({unexpected, Message}, #role{moves = Moves} = Role) ->
-    Details = #{message => mixed_choice_violation:brief(Message), allowed => mixed_choice_machine:allowed(Moves)},
+    Brief = mixed_choice_violation:brief(Message),
+    Details = #{message => Brief, allowed => mixed_choice_machine:allowed(Moves)},
     fail(unexpected_message, Details, Role).
 
 %% A finished role may stay until its peers have finished, and the caller may be one of them.
@@ -224,7 +228,8 @@ answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
             refuse(Result, {cast, Message}, answers(Move, Role), Role)
     end;
 answer({stop_and_reply, _, _, _} = Stop, _, _, Message, #role{received = Received} = Role) ->
-    stop(Stop, [{taken, Message}], Role#role{inbox = without(Message, Role), received = Received + 1});
+    Taken = Role#role{inbox = without(Message, Role), received = Received + 1},
+    stop(Stop, [{taken, Message}], Taken);
 answer(Result, Move, _, Message, Role) ->
     refuse(Result, {cast, Message}, answers(Move, Role), Role).
 
@@ -249,8 +254,10 @@ hold(Tag, Message, #role{inbox = Inbox} = Role) ->
 
 %% Leaves an offered message in the inbox.
 -spec keep(tag(), message(), role()) -> role().
-keep(Tag, Message, #role{inbox = Inbox} = Role) when map_size(Inbox) =:= 0 -> hold(Tag, Message, Role);
-keep(_, _, Role) -> Role.
+keep(Tag, Message, #role{inbox = Inbox} = Role) when map_size(Inbox) =:= 0 ->
+    hold(Tag, Message, Role);
+keep(_, _, Role) ->
+    Role.
 
 %% The inbox without an offered message.
 -spec without(message(), role()) -> mixed_choice_inbox:inbox().
@@ -337,7 +344,8 @@ add(Effect, [First | Rest]) -> [First | add(Effect, Rest)].
 -spec go_right(commitments(), role()) -> role().
 go_right(Commitments, #role{commitments = Left, inbox = Inbox} = Role) ->
     Epoch = mixed_choice_commitments:epoch(mixed_choice_commitments:tag(Left)),
-    Role#role{commitments = Commitments, inbox = mixed_choice_inbox:leave(Epoch, Commitments, Inbox)}.
+    Marked = mixed_choice_inbox:leave(Epoch, Commitments, Inbox),
+    Role#role{commitments = Commitments, inbox = Marked}.
 
 -spec at(state(), mixed_choice_inbox:inbox()) -> mixed_choice_inbox:inbox().
 at(done, Inbox) -> mixed_choice_inbox:condemn_all(Inbox);
@@ -388,41 +396,16 @@ answers({_, _, _, _, Next, _, _} = Move, #role{fixed = #fixed{places = Places}, 
     [{next_state, Next} | lists:usort(mixed_choice_violation:sends(Turns ++ Then))].
 
 -spec fail(atom(), map(), role()) -> step().
-fail(Kind, Details, #role{fixed = #fixed{name = Name, callback = Callback}, state = State} = Role) ->
+fail(Kind, Details, #role{fixed = Fixed, state = State} = Role) ->
+    #fixed{name = Name, callback = Callback} = Fixed,
     {stop, {Kind, Details#{role => Name, callback => Callback, state => State}}, [], Role}.
 
-%%% The end of a role, and upgrades
-
-%% Purges what the role holds, and then the messages that never reached it.
--spec close([message()], role()) -> {[effect()], role()}.
-close(Unread, #role{inbox = Inbox} = Role) ->
-    close(Unread, Role#role{inbox = mixed_choice_inbox:condemn_all(Inbox)}, []).
-
--spec close([message()], role(), [effect()]) -> {[effect()], role()}.
-close(Unread, #role{inbox = Inbox, commitments = Commitments} = Role, Effects) ->
-    case {mixed_choice_inbox:purge(Commitments, Inbox), Unread} of
-        {{Message, Rest}, _} -> close(Message, Unread, Role#role{inbox = Rest}, Effects);
-        {none, [Message | Later]} -> close(Message, Later, Role, Effects);
-        {none, []} -> {lists:reverse(Effects), Role}
-    end.
-
-%% One message that crashes purged/2 must not cost the rest. The first exception is the one raised.
--spec close(message(), [message()], role(), [effect()]) -> {[effect()], role()}.
-close(Message, Unread, Role, Effects) ->
-    try purge(Message, Role) of
-        {_, More, Purged} -> close(Unread, Purged, More ++ Effects)
-    catch
-        Class:Reason:Stack ->
-            try close(Unread, Role, Effects) after erlang:raise(Class, Reason, Stack) end
-    end.
-
--spec terminate(term(), role()) -> term().
-terminate(Reason, #role{fixed = #fixed{callback = Callback}, state = State, data = Data}) ->
-    mixed_choice_callback:optional(Callback, terminate, [Reason, State, Data], ok).
+%%% Upgrades
 
 -spec code_change(term(), term(), role()) -> {ok, role()} | {refused, term()}.
-code_change(Vsn, Extra, #role{fixed = #fixed{callback = Callback}, state = State, data = Data} = Role) ->
-    case mixed_choice_callback:optional(Callback, code_change, [Vsn, State, Data, Extra], {ok, Data}) of
+code_change(Vsn, Extra, #role{fixed = #fixed{callback = Callback}, data = Data} = Role) ->
+    Args = [Vsn, Role#role.state, Data, Extra],
+    case mixed_choice_callback:optional(Callback, code_change, Args, {ok, Data}) of
         {ok, Changed} -> {ok, Role#role{data = Changed}};
         Reason -> {refused, Reason}
     end.

@@ -1,4 +1,5 @@
-%% A role, for mixed_choice_role and its shortcut mixed_choice_express. Others use their functions.
+%% A role, for mixed_choice_role, its shortcut mixed_choice_express, and mixed_choice_closing.
+%% Others use their functions.
 
 %% A state: its moves, its function in the callback module, and the phase in which it is entered.
 -type place() :: {[mixed_choice_machine:move()], mixed_choice_callback:handler(), ready | waiting}.

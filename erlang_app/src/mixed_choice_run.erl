@@ -39,7 +39,9 @@ verdict(Fault, Cast) -> failed([mixed_choice_story:explain(Fault, Cast), advice(
 advice({role_failed, _, {_, [_ | _] = Stack}}) ->
     case [Frame || {_, init, Args, _} = Frame <- Stack, Args =:= 1 orelse Args =:= [[]]] of
         [] -> [];
-        _ -> "\n`run` calls each init/1 with []. Let it take that, or pass arguments with mixed_choice:test."
+        _ ->
+            "\n`run` calls each init/1 with []. "
+            "Let it take that, or pass arguments with mixed_choice:test."
     end;
 advice(_) ->
     [].

@@ -129,7 +129,8 @@ arrive(State, Commits, Enters, Commitments, Table) ->
     Advanced = mixed_choice_nif:advance(Commitments, Commits, Enters),
     #place{state = State, moves = map_get(State, Table), commitments = Advanced}.
 
-%% Each label that the peer can send both before and after taking a message, with different meanings.
+%% Each label that the peer can send both before and after taking a message, with different
+%% meanings.
 -spec ambiguities(table()) -> [{state(), Label :: atom(), Crossed :: atom()}].
 ambiguities(Table) ->
     [

@@ -323,18 +323,18 @@ timer(Timer) -> Timer.
 
 -spec terminate(term(), state(), host()) -> term().
 terminate(Reason, _, #host{role = Role, session = none}) ->
-    mixed_choice_role:terminate(Reason, Role);
+    mixed_choice_closing:terminate(Reason, Role);
 terminate(Reason, _, #host{role = Role, session = Session, peers = Peers, mode = Mode}) ->
     {Effects, Closed} =
         try
-            mixed_choice_role:close(unread(Session), Role)
+            mixed_choice_closing:close(unread(Session), Role)
         catch
             Class:Crash:Stack ->
-                _ = mixed_choice_role:terminate(Reason, Role),
+                _ = mixed_choice_closing:terminate(Reason, Role),
                 erlang:raise(Class, Crash, Stack)
         end,
     _ = perform(Effects, Peers, []),
-    _ = mixed_choice_role:terminate(Reason, Closed),
+    _ = mixed_choice_closing:terminate(Reason, Closed),
     Mode =:= lingering andalso is_clean(Reason) andalso
         mixed_choice_peers:report({result, mixed_choice_role:data(Closed)}, Peers).
 
