@@ -22,7 +22,9 @@ all() ->
     ].
 
 init_per_suite(Config) ->
-    Modules = lists:append([harness:load(harness:protocol(Name), Config) || Name <- ["timeout", "heartbeat"]]),
+    Modules = lists:append(
+        [harness:load(harness:protocol(Name), Config) || Name <- ["timeout", "heartbeat"]]
+    ),
     [{dirs, lists:usort([filename:dirname(code:which(Module)) || Module <- Modules])} | Config].
 
 end_per_suite(_) ->
@@ -98,7 +100,8 @@ race_across_nodes(Config) ->
         expect(c, [{abandoned, 1}, {took, {b, 'TOc'}}]),
         sys:resume(A),
         ?assertMatch(
-            {ok, #{b := #{purged := [{a, a1}]}, c := #{purged := [{a, a2}]}}}, mixed_choice:await(Session, 30000)
+            {ok, #{b := #{purged := [{a, a1}]}, c := #{purged := [{a, a2}]}}},
+            mixed_choice:await(Session, 30000)
         )
     end).
 
@@ -106,7 +109,8 @@ roles_started_apart(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         Start = fun(Node, Role) ->
             {Callback, Args, _} = puppet:player(timeout, Role, at(Node)),
-            {ok, Pid} = erpc:call(Node, mixed_choice, start_role, [timeout, Role, {Callback, Args}]),
+            {ok, Pid} =
+                erpc:call(Node, mixed_choice, start_role, [timeout, Role, {Callback, Args}]),
             Pid
         end,
         #{b := B} = Roles = #{a => Start(node(), a), b => Start(Second, b), c => Start(Third, c)},
@@ -119,7 +123,11 @@ roles_started_apart(Config) ->
 node_without_the_protocol(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         Roles = #{a => {timeout_a, []}, b => {timeout_b, []}},
-        Start = fun(Node) -> mixed_choice:start(timeout, Roles#{c => {timeout_c, [], #{node => Node}}}, #{timeout => 30000}) end,
+        Start = fun(Node) ->
+            mixed_choice:start(
+                timeout, Roles#{c => {timeout_c, [], #{node => Node}}}, #{timeout => 30000}
+            )
+        end,
         Path = [Dir || Dir <- code:get_path(), filelib:wildcard("gen_timeout_c.beam", Dir) =:= []],
         true = erpc:call(Second, code, set_path, [Path]),
         ok = erpc:call(Second, erl_prim_loader, set_path, [Path]),
@@ -135,7 +143,11 @@ versions_differ_between_nodes(Config) ->
     [{ok, _} = compile:file(File, [{outdir, Dir}]) || File <- Files],
     on_cluster(Config, fun(Second, _) ->
         true = erpc:call(Second, code, add_patha, [Dir]),
-        Roles = #{a => {timeout_a, []}, b => {timeout_b, []}, c => {timeout_c, [], #{node => Second}}},
+        Roles = #{
+            a => {timeout_a, []},
+            b => {timeout_b, []},
+            c => {timeout_c, [], #{node => Second}}
+        },
         {error, {protocol_version_mismatch, timeout, #{a := Ours, b := Ours, c := Theirs}}} =
             mixed_choice:start(timeout, Roles, #{timeout => 30000}),
         ?assertNotEqual(Ours, Theirs)
@@ -165,8 +177,10 @@ connection_between_peers_dropped_in_a_race(Config) ->
 
 session_node_lost(Config) ->
     on_cluster(Config, fun(Second, _) ->
-        Roles = maps:from_list([{Role, puppet:player(timeout, Role, at(node()))} || Role <- [a, b, c]]),
-        {ok, Session} = erpc:call(Second, mixed_choice, start, [timeout, Roles, #{timeout => 30000}]),
+        Roles =
+            maps:from_list([{Role, puppet:player(timeout, Role, at(node()))} || Role <- [a, b, c]]),
+        {ok, Session} =
+            erpc:call(Second, mixed_choice, start, [timeout, Roles, #{timeout => 30000}]),
         Pids = mixed_choice:roles(Session),
         cross(Pids),
         kill_node(Second),
@@ -194,5 +208,7 @@ worker_cut_off_from_its_observer(Config) ->
     on_cluster(Config, fun(Second, Third) ->
         Session = watched(Second, Third),
         disconnect(Second, Third),
-        ?assertMatch({ok, #{m := _, fd := #{told := noconnection}}}, mixed_choice:await(Session, 30000))
+        ?assertMatch(
+            {ok, #{m := _, fd := #{told := noconnection}}}, mixed_choice:await(Session, 30000)
+        )
     end).

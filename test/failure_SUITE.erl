@@ -55,7 +55,10 @@ crash_ends_the_session(_) ->
     {Session, #{a := A}} = puppet:session(timeout, [a, b, c]),
     puppet:act(A, fun(_) -> exit(broken) end),
     ?assertEqual({error, {role_failed, a, broken}}, mixed_choice:await(Session, 10000)),
-    [?assertMatch([{terminate, {shutdown, {role_failed, a, broken}}, _}], puppet:events(R)) || R <- [b, c]].
+    [
+        ?assertMatch([{terminate, {shutdown, {role_failed, a, broken}}, _}], puppet:events(R))
+     || R <- [b, c]
+    ].
 
 %% Takes the news of one process's end out of another's mailbox, as if it were still on its way.
 %% Whatever else has come by then keeps its order.
@@ -139,7 +142,8 @@ stopping_early_is_a_failure(_) ->
 
 %% B has gone while its messages still wait for A and C.
 finishing_is_not(_) ->
-    {Session, #{a := A, b := B, c := C}} = puppet:session(timeout, [a, {b, #{without => [purged]}}, c]),
+    {Session, #{a := A, b := B, c := C}} =
+        puppet:session(timeout, [a, {b, #{without => [purged]}}, c]),
     [sys:suspend(Pid) || Pid <- [A, C]],
     send(B, a, 'TOa'),
     send(B, c, 'TOc'),
@@ -154,7 +158,8 @@ watch(Protocol) ->
 watch(Protocol, Worker, Options) ->
     puppet:session(Protocol, [m, {w, Worker}, {fd, #{on => fun detector/4}}], Options).
 
-detector(_, internal, {down, w, Reason}, Data) -> {send, w, {fd, timeout}, Data#{told => Reason}, []};
+detector(_, internal, {down, w, Reason}, Data) ->
+    {send, w, {fd, timeout}, Data#{told => Reason}, []};
 detector(send_crash, internal, ready, Data) -> {send, m, {fd, crash}, Data, []};
 detector(send_alive, internal, ready, Data) -> {send, m, {fd, alive}, Data, []};
 detector(_, _, _, _) -> default.

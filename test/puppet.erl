@@ -8,7 +8,12 @@
 -export([code_change/4, format_status/1]).
 
 -define(OPTIONAL, [
-    {handle_event, 4}, {purged, 2}, {abandoned, 2}, {terminate, 3}, {code_change, 4}, {format_status, 1}
+    {handle_event, 4},
+    {purged, 2},
+    {abandoned, 2},
+    {terminate, 3},
+    {code_change, 4},
+    {format_status, 1}
 ]).
 
 %%% For tests
@@ -78,7 +83,8 @@ act(Pid, Fun) ->
 %% Asserts a role's next events.
 expect(Role, Expected) ->
     Seen = [next(Role) || _ <- Expected],
-    Seen =:= Expected orelse error({unexpected_events, Role, #{expected => Expected, seen => Seen}}).
+    Seen =:= Expected orelse
+        error({unexpected_events, Role, #{expected => Expected, seen => Seen}}).
 
 next(Role) ->
     receive
@@ -138,7 +144,9 @@ in_state(State, Type, Content, Data) ->
 handle_event(cast, {act, Fun}, _, Data) ->
     Fun(Data);
 handle_event(Type, Content, State, Data) ->
-    scripted(State, Type, Content, Data, fun() -> {keep_state, report({State, Type, Content}, Data)} end).
+    scripted(
+        State, Type, Content, Data, fun() -> {keep_state, report({State, Type, Content}, Data)} end
+    ).
 
 scripted(State, Type, Content, Data, Default) ->
     case (maps:get(on, Data, fun(_, _, _, _) -> default end))(State, Type, Content, Data) of

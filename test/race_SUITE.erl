@@ -72,7 +72,8 @@ timeout_crosses_a1(_) ->
     ?assertMatch(#{b := #{purged := [{a, a1}]}, c := #{purged := [{a, a2}]}}, Results),
     Lines = binary:split(mixed_choice:format_trace(trace(Session)), <<"\n">>, [global, trim]),
     ?assertEqual(
-        [<<"A -x B : a1">>, <<"A -x C : a2">>, <<"B -> A : TOa">>, <<"B -> C : TOc">>], lists:sort(Lines)
+        [<<"A -x B : a1">>, <<"A -x C : a2">>, <<"B -> A : TOa">>, <<"B -> C : TOc">>],
+        lists:sort(Lines)
     ).
 
 observer_overrules_a1(_) ->
@@ -97,7 +98,8 @@ early_messages_wait_in_order(_) ->
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
 
 switch_overtakes_held_messages(_) ->
-    {Session, #{p := P, q := Q, r := R}} = puppet:session(runs_ahead, [p, q, {r, #{on => fun pause_b/4}}]),
+    {Session, #{p := P, q := Q, r := R}} =
+        puppet:session(runs_ahead, [p, q, {r, #{on => fun pause_b/4}}]),
     sys:suspend(P),
     send(P, q, d),
     send(P, r, e),
@@ -122,7 +124,8 @@ sender_learns_abandoned_rounds(_) ->
         (State, cast, {q, a}, #{taken := N} = Data) -> {next_state, State, Data#{taken := N + 1}};
         (_, _, _, _) -> default
     end,
-    {Session, #{p := P, q := Q}} = puppet:session(runs_ahead, [{p, #{on => TakeTwo, taken => 0}}, q, r]),
+    {Session, #{p := P, q := Q}} =
+        puppet:session(runs_ahead, [{p, #{on => TakeTwo, taken => 0}}, q, r]),
     sys:suspend(P),
     rounds(Q, 5),
     sys:resume(P),
@@ -138,7 +141,8 @@ postponed_switch_reports_rounds_once(_) ->
         (_, cast, {p, d}, #{busy := true}) -> {keep_state_and_data, postpone};
         (_, _, _, _) -> default
     end,
-    {Session, #{p := P, q := Q}} = puppet:session(runs_ahead, [p, {q, #{on => NotYet, busy => true}}, r]),
+    {Session, #{p := P, q := Q}} =
+        puppet:session(runs_ahead, [p, {q, #{on => NotYet, busy => true}}, r]),
     send(P, q, d),
     expect(q, [{abandoned, 1}]),
     puppet:act(Q, fun(Data) -> {keep_state, Data#{busy := false}} end),
@@ -208,14 +212,17 @@ pure_sender_answers_sys(_) ->
 flood() ->
     Flood = fun
         (_, internal, ready, #{sent := 0} = Data) -> gen_interrupt_q:send_start(Data#{sent := 1});
-        (_, internal, ready, #{sent := N} = Data) -> gen_interrupt_q:send_more(Data#{sent := N + 1});
+        (_, internal, ready, #{sent := N} = Data) ->
+            gen_interrupt_q:send_more(Data#{sent := N + 1});
         (_, _, _, _) -> default
     end,
     Quiet = fun
         (State, cast, {q, more}, Data) -> {next_state, State, Data};
         (_, _, _, _) -> default
     end,
-    puppet:session(interrupt, [{p, #{on => Quiet, without => [purged]}}, {q, #{on => Flood, sent => 0}}]).
+    puppet:session(
+        interrupt, [{p, #{on => Quiet, without => [purged]}}, {q, #{on => Flood, sent => 0}}]
+    ).
 
 counters(Pid) ->
     {status, _, _, [_, _, _, _, Report]} = sys:get_status(Pid),
@@ -294,7 +301,20 @@ nif_refuses_malformed_terms(_) ->
     Tag = {4096, 1, 0, 0},
     Map = mixed_choice_nif:advance(mixed_choice_commitments:new(), [], [0]),
     ?assertEqual({switch, 0}, mixed_choice_nif:stale(Map, Tag)),
-    Junk = [nil, -1, Max + 1, 1.5, <<>>, #{}, {}, [0 | 0], [nil], [{0, 0, 0} | 0], {0, 0, 0}, {-1, 0, 0, 0}],
+    Junk = [
+        nil,
+        -1,
+        Max + 1,
+        1.5,
+        <<>>,
+        #{},
+        {},
+        [0 | 0],
+        [nil],
+        [{0, 0, 0} | 0],
+        {0, 0, 0},
+        {-1, 0, 0, 0}
+    ],
     BadMaps = Junk ++ [setelement(N, Map, Bad) || N <- [1, 2, 3, 4], Bad <- Junk],
     [?assertError(badarg, mixed_choice_nif:stale(Bad, Tag)) || Bad <- BadMaps],
     [?assertError(badarg, mixed_choice_nif:switch(Bad, Tag)) || Bad <- BadMaps],

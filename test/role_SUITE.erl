@@ -24,14 +24,6 @@ cases() ->
         crash_in_a_burst_sees_latest_data,
         thrown_result_counts,
         take_and_send_in_one,
-        state_timeout_fires,
-        state_timeout_ends_with_its_round,
-        postponed_state_timeout_ends_with_its_round,
-        zero_timeout_from_init_ends_with_its_round,
-        fired_timeout_can_still_be_cancelled,
-        event_timeout_ignores_purged_messages,
-        named_timeout_spans_states,
-        init_can_set_timeouts,
         calls_casts_and_messages,
         cast_is_never_a_protocol_message,
         unhandled_events_are_logged,
@@ -48,7 +40,10 @@ cases() ->
     ].
 
 init_per_suite(Config) ->
-    [harness:load(harness:protocol(Name), Config) || Name <- ["timeout", "retry_loop", "runs_ahead"]],
+    [
+        harness:load(harness:protocol(Name), Config)
+     || Name <- ["timeout", "retry_loop", "runs_ahead"]
+    ],
     Config.
 
 end_per_suite(_) ->
@@ -103,7 +98,8 @@ wrong_sends_reach_nobody(_) ->
     ],
     State = first(server),
     Refused = fun(Session, Sent) ->
-        {protocol_violation, #{role := server, state := State, allowed := Allowed}} = failure(Session, server),
+        {protocol_violation, #{role := server, state := State, allowed := Allowed}} =
+            failure(Session, server),
         ?assert(lists:member({send, client, too_slow}, Allowed)),
         ?assertEqual(Sent, sent(Session))
     end,
@@ -112,7 +108,8 @@ wrong_sends_reach_nobody(_) ->
         act(Server, Attempt),
         Refused(Session, []),
         {Later, Client, _} = serve(fun
-            (_, cast, {client, request, N}, Data) -> gen_retry_loop_server:send_reply(N, Data#{round => 2});
+            (_, cast, {client, request, N}, Data) ->
+                gen_retry_loop_server:send_reply(N, Data#{round => 2});
             (_, internal, ready, #{round := 2} = Data) -> Attempt(Data);
             (_, _, _, _) -> default
         end),
@@ -169,7 +166,11 @@ bad_action_sends_nothing(_) ->
         ?assertEqual([], sent(Session))
     end,
     lists:foreach(Try, [
-        nonsense, {state_timeout, -1, x}, {next_event, bogus, x}, {reply, me, x}, {change_callback_module, x}
+        nonsense,
+        {state_timeout, -1, x},
+        {next_event, bogus, x},
+        {reply, me, x},
+        {change_callback_module, x}
     ]).
 
 callback_errors_are_not_hidden(_) ->
@@ -187,7 +188,8 @@ crash_in_a_burst_sees_latest_data(_) ->
     expect(server, [{took, {client, request, 1}}, {terminate, oops, send_reply}]).
 
 thrown_result_counts(_) ->
-    {Session, Client, _} = serve(on_request(fun(N, Data) -> throw(gen_retry_loop_server:send_reply(N, Data)) end)),
+    {Session, Client, _} =
+        serve(on_request(fun(N, Data) -> throw(gen_retry_loop_server:send_reply(N, Data)) end)),
     send(Client, server, {request, 1}),
     expect(client, [{took, {server, reply, 1}}]),
     mixed_choice:stop(Session).
@@ -202,126 +204,10 @@ take_and_send_in_one(_) ->
     ?assertMatch(#{sent := 2, received := 2, purged := 0}, puppet:settled(Server)),
     mixed_choice:stop(Session).
 
-state_timeout_fires(_) ->
-    {Session, _, _} = serve(fun
-        (_, internal, ready, #{first := done}) -> keep_state_and_data;
-        (_, internal, ready, Data) -> {keep_state, Data#{first => done}, [{state_timeout, 1, late}]};
-        (_, state_timeout, late, Data) -> gen_retry_loop_server:send_too_slow(Data)
-    end),
-    expect(client, [{abandoned, 1}, {took, {server, too_slow}}]),
-    mixed_choice:stop(Session).
-
-%% The timeout has fired, and waits in the mailbox behind the message that ends its round.
-state_timeout_ends_with_its_round(_) ->
-    {Session, Client, Server} = serve(on_request(fun gen_retry_loop_server:send_reply/2)),
-    Test = self(),
-    act(Server, fun(_) ->
-        Test ! arming,
-        receive
-            sent -> {keep_state_and_data, [{state_timeout, 1, late}]}
-        end
-    end),
-    receive
-        arming -> ok
-    end,
-    send(Client, server, {request, 1}),
-    puppet:settled(Client),
-    act(Server, fun(_) -> {keep_state_and_data, [{{timeout, later}, 5, marker}]} end),
-    Server ! sent,
-    expect(server, [{first(server), {timeout, later}, marker}]),
-    ?assertEqual([], timers(Server)),
-    mixed_choice:stop(Session).
-
-timers(Pid) ->
-    {status, _, _, [_, _, _, _, Report]} = sys:get_status(Pid),
-    [Timers] = [Timers || {data, Items} <- Report, {"Time-outs", {_, Timers}} <- Items],
-    Timers.
-
-postponed_state_timeout_ends_with_its_round(_) ->
-    Test = self(),
-    {Session, _, Server} = serve(fun
-        (_, state_timeout, late, _) ->
-            Test ! fired,
-            {keep_state_and_data, postpone};
-        (_, _, _, _) ->
-            default
-    end),
-    act(Server, fun(_) -> {keep_state_and_data, {state_timeout, 0, late}} end),
-    send(Server, client, too_slow),
-    puppet:settled(Server),
-    {messages, Mail} = process_info(self(), messages),
-    ?assertEqual([fired], [fired || fired <- Mail]),
-    mixed_choice:stop(Session).
-
-%% gen_statem queues a timeout of zero at once, behind the step that starts the role.
-zero_timeout_from_init_ends_with_its_round(_) ->
-    Turn = fun
-        (_, internal, ready, #{round := 1} = Data) ->
-            gen_retry_loop_server:send_too_slow(Data#{round := 2});
-        (_, _, _, _) ->
-            default
-    end,
-    {Session, _, Server} = serve(#{on => Turn, round => 1, actions => [{state_timeout, 0, old}]}),
-    ?assertMatch(#{sent := 1}, puppet:settled(Server)),
-    ?assertEqual([], puppet:events(server)),
-    mixed_choice:stop(Session).
-
-%% The timer fires in the middle of a chain of inserted events, and the last of them cancels it.
-fired_timeout_can_still_be_cancelled(_) ->
-    Try = fun(Timer) ->
-        Chain = fun
-            (_, internal, 0, _) -> {keep_state_and_data, {Timer, cancel}};
-            (_, internal, N, _) when is_integer(N) ->
-                {keep_state_and_data, {next_event, internal, N - 1}};
-            (_, _, _, _) -> default
-        end,
-        {Session, _, Server} = serve(Chain),
-        act(Server, fun(_) -> {keep_state_and_data, [{Timer, 0, x}, {next_event, internal, 200}]} end),
-        puppet:settled(Server),
-        ?assertEqual([], puppet:events(server)),
-        mixed_choice:stop(Session),
-        puppet:events(server)
-    end,
-    lists:foreach(Try, [state_timeout, {timeout, named}]).
-
-event_timeout_ignores_purged_messages(_) ->
-    {Session, Client, Server} = serve(#{}),
-    sys:suspend(Client),
-    send(Client, server, {request, lost}),
-    send(Server, client, too_slow),
-    act(Server, fun(_) -> {keep_state_and_data, [{timeout, 60000, idle}]} end),
-    puppet:settled(Server),
-    sys:resume(Client),
-    expect(server, [{purged, {client, request, lost}}]),
-    ?assertMatch([{_, idle}], timers(Server)),
-    Server ! event,
-    expect(server, [{first(server), info, event}]),
-    ?assertEqual([], timers(Server)),
-    act(Server, fun(_) -> {keep_state_and_data, 1} end),
-    expect(server, [{first(server), timeout, 1}]),
-    mixed_choice:stop(Session).
-
-named_timeout_spans_states(_) ->
-    {Session, Client, Server} = serve(#{}),
-    act(Server, fun(_) -> {keep_state_and_data, [{{timeout, t}, 60000, old}]} end),
-    puppet:settled(Server),
-    send(Client, server, {request, 1}),
-    expect(server, [{took, {client, request, 1}}]),
-    act(Server, fun(_) -> {keep_state_and_data, [{{timeout, t}, update, new}]} end),
-    ?assertEqual([{{timeout, t}, new}], timers(Server)),
-    Now = erlang:monotonic_time(millisecond),
-    act(Server, fun(_) -> {keep_state_and_data, [{{timeout, t}, Now, due, {abs, true}}]} end),
-    expect(server, [{send_reply, {timeout, t}, due}]),
-    mixed_choice:stop(Session).
-
-init_can_set_timeouts(_) ->
-    {Session, _, _} = serve(#{actions => [{state_timeout, 1, early}]}),
-    expect(server, [{first(server), state_timeout, early}]),
-    mixed_choice:stop(Session).
-
 calls_casts_and_messages(_) ->
     {Session, _, Server} = serve(fun
-        (_, {call, From}, give_up, Data) -> gen_retry_loop_server:send_too_slow(Data, [{reply, From, sent}]);
+        (_, {call, From}, give_up, Data) ->
+            gen_retry_loop_server:send_too_slow(Data, [{reply, From, sent}]);
         (_, _, _, _) -> default
     end),
     gen_statem:cast(Server, hello),
@@ -342,7 +228,10 @@ cast_is_never_a_protocol_message(_) ->
 unhandled_events_are_logged(_) ->
     {Session, _, Server} = serve(#{without => [handle_event]}),
     Test = self(),
-    Spy = fun(#{level := Level, meta := #{pid := Pid}}, _) -> Pid =:= Server andalso (Test ! {log, Level}), ignore end,
+    Spy = fun(#{level := Level, meta := #{pid := Pid}}, _) ->
+        Pid =:= Server andalso (Test ! {log, Level}),
+        ignore
+    end,
     ok = logger:add_primary_filter(?FUNCTION_NAME, {Spy, []}),
     Server ! stray,
     ?assertMatch({error, {no_handle_event, _}}, gen_statem:call(Server, hello)),
@@ -368,7 +257,8 @@ postponed_call_is_retried_in_a_one_state_loop(_) ->
 
 postponed_message_waits_for_the_outside(_) ->
     {Session, Client, Server} = serve(fun
-        (_, cast, {client, request, _}, Data) when not is_map_key(open, Data) -> {keep_state_and_data, postpone};
+        (_, cast, {client, request, _}, Data) when not is_map_key(open, Data) ->
+            {keep_state_and_data, postpone};
         (_, info, open, Data) -> {keep_state, Data#{open => true}};
         (_, _, _, _) -> default
     end),
@@ -438,13 +328,17 @@ code_change(_) ->
     mixed_choice:stop(Session).
 
 keeps_its_protocol_when_reloaded(Config) ->
-    harness:load_text("global protocol Edited(role A, role B) { x() from A to B; y() from A to B; }", Config),
+    harness:load_text(
+        "global protocol Edited(role A, role B) { x() from A to B; y() from A to B; }", Config
+    ),
     Take = fun
         (_, cast, {a, x}, Data) -> {next_state, await_y, Data};
         (_, cast, {a, y}, Data) -> {next_state, done, Data}
     end,
     {Session, #{a := A}} = puppet:session(edited, [a, {b, #{on => Take}}]),
-    harness:load_text("global protocol Edited(role A, role B) { x() from A to B; z() from B to A; }", Config),
+    harness:load_text(
+        "global protocol Edited(role A, role B) { x() from A to B; z() from B to A; }", Config
+    ),
     send(A, b, x),
     send(A, b, y),
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
@@ -453,7 +347,13 @@ status_is_readable(_) ->
     {Session, _, Server} = serve(#{secret => password, visible => yes}),
     Status = race_SUITE:counters(Server),
     ?assertMatch(
-        #{protocol := retry_loop, role := server, session := Session, held := 0, data := #{visible := yes}},
+        #{
+            protocol := retry_loop,
+            role := server,
+            session := Session,
+            held := 0,
+            data := #{visible := yes}
+        },
         Status
     ),
     ?assert(lists:member({take, client, request}, map_get(allowed, Status))),

@@ -57,17 +57,40 @@ bad_calls_name_their_cause(_) ->
     #{a := {Callback, Args, _} = A} = Players = players(),
     Cases = [
         {{missing_roles, [b]}, ping, #{a => A}, #{}},
-        {{no_role_module, #{protocol => ping, role => c, module => gen_ping_c}}, ping, Players#{c => A}, #{}},
-        {{no_role_module, #{protocol => pong, role => a, module => gen_pong_a}}, pong, #{a => A}, #{}},
-        {{no_callback_module, #{role => b, module => absent}}, ping, Players#{b := {absent, []}}, #{}},
         {
-            {missing_callbacks, #{role => b, module => Callback, functions => [{await_ping, 3}, {send_pong, 3}]}},
+            {no_role_module, #{protocol => ping, role => c, module => gen_ping_c}},
+            ping,
+            Players#{c => A},
+            #{}
+        },
+        {
+            {no_role_module, #{protocol => pong, role => a, module => gen_pong_a}},
+            pong,
+            #{a => A},
+            #{}
+        },
+        {
+            {no_callback_module, #{role => b, module => absent}},
+            ping,
+            Players#{b := {absent, []}},
+            #{}
+        },
+        {
+            {
+                missing_callbacks,
+                #{role => b, module => Callback, functions => [{await_ping, 3}, {send_pong, 3}]}
+            },
             ping,
             Players#{b := A},
             #{}
         },
         {{bad_role, b, {expected_callback_and_args, Callback}}, ping, Players#{b := Callback}, #{}},
-        {{bad_role, a, {bad_option, node, "x"}}, ping, Players#{a := {Callback, Args, #{node => "x"}}}, #{}},
+        {
+            {bad_role, a, {bad_option, node, "x"}},
+            ping,
+            Players#{a := {Callback, Args, #{node => "x"}}},
+            #{}
+        },
         {
             {bad_role, a, {bad_option, spawn_opt, [fast]}},
             ping,
@@ -82,9 +105,17 @@ bad_calls_name_their_cause(_) ->
         },
         {{bad_roles, []}, ping, [], #{}},
         {{bad_option, timeout, -1}, ping, Players, #{timeout => -1}},
-        {{unknown_option, notfy, [notify, seed, shutdown, timeout, trace]}, ping, Players, #{notfy => none}}
+        {
+            {unknown_option, notfy, [notify, seed, shutdown, timeout, trace]},
+            ping,
+            Players,
+            #{notfy => none}
+        }
     ],
-    [?assertEqual({error, Why}, mixed_choice:start_link(P, Roles, Options)) || {Why, P, Roles, Options} <- Cases].
+    [
+        ?assertEqual({error, Why}, mixed_choice:start_link(P, Roles, Options))
+     || {Why, P, Roles, Options} <- Cases
+    ].
 
 failed_init_refuses_the_start(_) ->
     Before = processes(),
@@ -110,11 +141,14 @@ hung_inits_are_killed(_) ->
 
 another_generator_is_refused(Config) ->
     Dir = harness:scratch(Config),
-    File = harness:write(filename:join(Dir, "p.scr"), "global protocol Future(role A, role B) { x() from A to B; }"),
+    File = harness:write(
+        filename:join(Dir, "p.scr"), "global protocol Future(role A, role B) { x() from A to B; }"
+    ),
     Files = harness:generate(File, Dir),
     [harness:write(F, string:replace(harness:read(F), "abi => 1", "abi => 2")) || F <- Files],
     harness:compile(Files, Dir),
-    {error, {runtime_mismatch, #{fix := Fix}}} = mixed_choice:start(future, #{a => {future_a, []}, b => {future_b, []}}),
+    {error, {runtime_mismatch, #{fix := Fix}}} =
+        mixed_choice:start(future, #{a => {future_a, []}, b => {future_b, []}}),
     ?assertNotEqual(nomatch, string:find(Fix, "rebar3 plugins upgrade rebar3_mixed_choice")).
 
 refused_start_runs_terminate(_) ->
@@ -132,7 +166,9 @@ waiters_that_gave_up_are_forgotten(_) ->
 parents_reason_is_not_the_result(_) ->
     {Test, Players} = {self(), players()},
     spawn(fun() ->
-        Test ! {started, [mixed_choice:start_link(ping, Players, #{notify => Test}) || _ <- [1, 2]]},
+        Test ! {
+            started, [mixed_choice:start_link(ping, Players, #{notify => Test}) || _ <- [1, 2]]
+        },
         timer:sleep(infinity)
     end),
     receive
@@ -143,7 +179,8 @@ parents_reason_is_not_the_result(_) ->
 
 role_with_no_messages_finishes(Config) ->
     harness:load_text("global protocol Idle(role A, role B, role C) { x() from A to B; }", Config),
-    {ok, Session} = mixed_choice:start(idle, #{a => {idle_a, []}, b => {idle_b, []}, c => {idle_c, []}}),
+    {ok, Session} =
+        mixed_choice:start(idle, #{a => {idle_a, []}, b => {idle_b, []}, c => {idle_c, []}}),
     ?assertMatch({ok, #{a := _, b := _, c := _}}, mixed_choice:await(Session, 10000)).
 
 %% Other links become messages, and the session is the parent.
@@ -210,7 +247,8 @@ init(Children) ->
     {ok, {#{intensity => 5}, Children}}.
 
 supervised(_) ->
-    {ok, Supervisor} = supervisor:start_link(?MODULE, [mixed_choice:child_spec(s, ping, players(), #{})]),
+    {ok, Supervisor} =
+        supervisor:start_link(?MODULE, [mixed_choice:child_spec(s, ping, players(), #{})]),
     erlang:trace(Supervisor, true, ['receive']),
     Child = fun(Ended) ->
         receive
@@ -234,7 +272,11 @@ supervised(_) ->
 
 one_session_per_client(_) ->
     Echo = #{on => fun(_, cast, {a, ping, N}, Data) -> gen_ping_b:send_pong(N, Data) end},
-    Worker = #{id => b, start => {mixed_choice, start_role_link, [ping, b, player(ping, b, Echo)]}, restart => temporary},
+    Worker = #{
+        id => b,
+        start => {mixed_choice, start_role_link, [ping, b, player(ping, b, Echo)]},
+        restart => temporary
+    },
     {ok, Server} = supervisor:start_link(?MODULE, []),
     Client = fun(N) ->
         {ok, B} = supervisor:start_child(Server, Worker#{id := N}),
@@ -242,7 +284,8 @@ one_session_per_client(_) ->
             (_, internal, ready, Data) -> gen_ping_a:send_ping(N, Data);
             (_, cast, {b, pong, Answer}, Data) -> {next_state, done, Data#{answer => Answer}}
         end,
-        {ok, Session} = mixed_choice:start_link(ping, #{a => player(ping, a, #{on => Ask}), b => B}),
+        {ok, Session} =
+            mixed_choice:start_link(ping, #{a => player(ping, a, #{on => Ask}), b => B}),
         {N, Session}
     end,
     [
@@ -265,7 +308,9 @@ refused_start_leaves_a_lone_role_free(_) ->
         mixed_choice:start(ping, (players())#{a := B})
     ),
     expect(b, [{terminate, {shutdown, session_stopped}, await_ping}]),
-    ?assertMatch({error, {no_callback_module, _}}, mixed_choice:start(ping, #{a => {absent, []}, b => B})),
+    ?assertMatch(
+        {error, {no_callback_module, _}}, mixed_choice:start(ping, #{a => {absent, []}, b => B})
+    ),
     puppet:await_state(B, joining),
     ?assertEqual({monitors, []}, process_info(B, monitors)),
     {ok, Session} = mixed_choice:start(ping, (players())#{b := B}),
@@ -273,7 +318,8 @@ refused_start_leaves_a_lone_role_free(_) ->
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
 
 lone_role_gives_up(_) ->
-    {ok, B} = mixed_choice:start_role_link(ping, b, player(ping, b, #{options => #{join_timeout => 1}})),
+    {ok, B} =
+        mixed_choice:start_role_link(ping, b, player(ping, b, #{options => #{join_timeout => 1}})),
     puppet:gone(B),
     ?assertEqual({error, {role_failed, b, noproc}}, mixed_choice:start(ping, (players())#{b := B})).
 
@@ -288,14 +334,16 @@ versions_must_agree(Config) ->
 layout_is_no_version(Config) ->
     {ok, Session} = skew(
         "global protocol Skew(role A, role B) { x() from A to B; }",
-        "// A comment.\nglobal protocol Skew(role A,\n role B)\n{\n\tx() from A to B; /* more */\n}\n",
+        "// A comment.\nglobal protocol Skew(role A,\n role B)\n"
+        "{\n\tx() from A to B; /* more */\n}\n",
         Config
     ),
     mixed_choice:stop(Session).
 
 skew(Old, New, Config) ->
     harness:load_text(Old, Config),
-    {ok, B} = mixed_choice:start_role(skew, b, player(skew, b, #{options => #{join_timeout => 1000}})),
+    {ok, B} =
+        mixed_choice:start_role(skew, b, player(skew, b, #{options => #{join_timeout => 1000}})),
     harness:load_text(New, Config),
     mixed_choice:start(skew, #{a => player(skew, a), b => B}).
 
@@ -331,7 +379,12 @@ trace_switches_on_and_off(_) ->
 nothing_is_left_behind(_) ->
     Players = players(),
     Census = fun() ->
-        {lists:sort(ets:all()), registered(), persistent_term:info(), process_info(self(), [monitors, links])}
+        {
+            lists:sort(ets:all()),
+            registered(),
+            persistent_term:info(),
+            process_info(self(), [monitors, links])
+        }
     end,
     End = fun(How) ->
         {ok, Session} = mixed_choice:start(ping, Players),
@@ -342,7 +395,11 @@ nothing_is_left_behind(_) ->
         _ = [puppet:events(Role) || Role <- [a, b]],
         ?assertEqual({messages, []}, process_info(self(), messages))
     end,
-    Ways = [fun play/1, fun mixed_choice:stop/1, fun(S) -> exit(map_get(b, mixed_choice:roles(S)), kill) end],
+    Ways = [
+        fun play/1,
+        fun mixed_choice:stop/1,
+        fun(S) -> exit(map_get(b, mixed_choice:roles(S)), kill) end
+    ],
     %% The first pass loads code, which may leave its own traces.
     lists:foreach(End, Ways),
     Before = Census(),

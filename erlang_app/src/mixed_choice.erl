@@ -71,7 +71,8 @@
     | stay(Data).
 
 -type test_options() :: #{
-    check => fun((#{role() => term()}) -> term()) | fun((#{role() => term()}, test_run()) -> term()),
+    check => fun((#{role() => term()}) -> term())
+        | fun((#{role() => term()}, test_run()) -> term()),
     runs => pos_integer(),
     seed => integer(),
     steps => pos_integer(),
@@ -81,7 +82,10 @@
     kill => [role()],
     timeout => timeout()
 }.
--type test_run() :: #{trace := [trace_event()], replies := [{role(), Request :: term(), Reply :: term()}]}.
+-type test_run() :: #{
+    trace := [trace_event()],
+    replies := [{role(), Request :: term(), Reply :: term()}]
+}.
 -type test_report() :: #{
     finished := non_neg_integer(),
     cut := non_neg_integer(),
@@ -114,7 +118,8 @@ start_link(Protocol, Roles) ->
 start_link(Protocol, Roles, Options) ->
     session(start_link, Protocol, Roles, Options).
 
--spec session(start | start_link, protocol(), roles(), options()) -> {ok, session()} | {error, term()}.
+-spec session(start | start_link, protocol(), roles(), options()) ->
+    {ok, session()} | {error, term()}.
 session(How, Protocol, Roles, Options) when is_atom(Protocol) ->
     case {mixed_choice_options:roles(Roles), mixed_choice_options:session(Options)} of
         {{ok, Players}, {ok, All}} -> mixed_choice_session:start(How, Protocol, Players, All);

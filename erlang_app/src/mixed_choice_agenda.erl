@@ -75,7 +75,8 @@ expire(moved, #agenda{events = Events, postponed = Postponed, armed = Armed}) ->
     Current = queue:filter(fun({_, {Type, _}}) -> not is_local_timer(Type) end, Waiting),
     {[{cancel_timer, Timer} || Timer <- Armed], #agenda{events = Current}};
 expire(_, #agenda{armed = Armed} = Agenda) ->
-    {[{cancel_timer, timeout} || lists:member(timeout, Armed)], Agenda#agenda{armed = Armed -- [timeout]}}.
+    Cancels = [{cancel_timer, timeout} || lists:member(timeout, Armed)],
+    {Cancels, Agenda#agenda{armed = Armed -- [timeout]}}.
 
 -spec is_local_timer(term()) -> boolean().
 is_local_timer(Type) -> Type =:= state_timeout orelse Type =:= timeout.

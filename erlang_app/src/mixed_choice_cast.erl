@@ -6,7 +6,9 @@
 -type role() :: mixed_choice:role().
 
 %% A role that is left out gets a stand-in.
--spec assemble(mixed_choice:protocol(), term(), mixed_choice_stand_in:payloads(), OnTime :: boolean()) ->
+-spec assemble(
+    mixed_choice:protocol(), term(), mixed_choice_stand_in:payloads(), OnTime :: boolean()
+) ->
     {ok, mixed_choice_scheduler:cast()} | {error, term()}.
 assemble(Protocol, Roles, Payloads, OnTime) ->
     try
@@ -17,7 +19,10 @@ assemble(Protocol, Roles, Payloads, OnTime) ->
             stand_in(Protocol, Role, Payloads, OnTime)
          || {Role, _} <- Names, not is_map_key(Role, Given)
         ],
-        Descriptions = [{Role, Description} || {Role, #{description := Description}, _} <- Everyone],
+        Descriptions = [
+            {Role, Description}
+         || {Role, #{description := Description}, _} <- Everyone
+        ],
         _ = need(mixed_choice_launch:agree(maps:from_list(Descriptions))),
         {ok, [lists:keyfind(Role, 1, Everyone) || {Role, _} <- Names]}
     catch

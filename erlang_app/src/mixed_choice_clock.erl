@@ -37,7 +37,13 @@ set(Role, {start_timer, Timer, Time, Content, [{abs, true}]}, Clock) ->
     set(Role, {start_timer, Timer, Left, Content, []}, Clock);
 set(Role, {start_timer, Timer, Time, Content, []}, #clock{now = Now} = Clock) ->
     Armed = mixed_choice_transit:stamp(),
-    Alarm = #alarm{rank = min(Time, 1), at = Now + Time, armed = Armed, timer = Timer, content = Content},
+    Alarm = #alarm{
+        rank = min(Time, 1),
+        at = Now + Time,
+        armed = Armed,
+        timer = Timer,
+        content = Content
+    },
     {_, Others} = take(Role, Timer, Clock),
     store(Role, [Alarm | Others], Clock);
 set(Role, {update_timer, Timer, Content}, Clock) ->

@@ -36,21 +36,27 @@ new(Protocol, Role, Player) ->
 -spec new(mixed_choice:protocol(), mixed_choice:role(), {module(), term()}, options()) ->
     step() | {error, term()}.
 new(Protocol, Role, {Callback, Args}, Options) when is_atom(Callback), is_map(Options) ->
-    case {maps:keys(maps:remove(id, Options)), mixed_choice_machine:load(Protocol, Role, Callback)} of
+    case
+        {maps:keys(maps:remove(id, Options)), mixed_choice_machine:load(Protocol, Role, Callback)}
+    of
         {[], {ok, Machine}} -> start(Machine, shadow(Machine), Args, maps:get(id, Options, Role));
         {[], Error} -> Error;
         {[Unknown | _], _} -> {error, {unknown_option, Unknown, [id]}}
     end.
 
--spec shadow(mixed_choice_machine:machine()) -> {ok, mixed_choice_shadow:shadow()} | {error, term()}.
-shadow(#{description := #{protocol := Protocol, role := Role, roles := Roles, version := Version}}) ->
+-spec shadow(mixed_choice_machine:machine()) ->
+    {ok, mixed_choice_shadow:shadow()} | {error, term()}.
+shadow(
+    #{description := #{protocol := Protocol, role := Role, roles := Roles, version := Version}}
+) ->
     case lists:keydelete(Role, 1, Roles) of
         [{Peer, _}] ->
             case mixed_choice_machine:describe(Protocol, Peer) of
                 {ok, #{version := Version} = Description} ->
                     mixed_choice_shadow:new(Role, Description);
                 {ok, #{version := Other}} ->
-                    {error, {protocol_version_mismatch, Protocol, #{Role => Version, Peer => Other}}};
+                    Versions = #{Role => Version, Peer => Other},
+                    {error, {protocol_version_mismatch, Protocol, Versions}};
                 Error ->
                     Error
             end;
@@ -88,7 +94,10 @@ deliver(Message, #embedded{core = Core, shadow = Shadow, id = Id, timers = Timer
             end;
         none ->
             Where = maps:with([protocol, role, state], info(Role)),
-            Details = #{message => brief(Message), expected => mixed_choice_shadow:expected(Shadow)},
+            Details = #{
+                message => brief(Message),
+                expected => mixed_choice_shadow:expected(Shadow)
+            },
             {error, {unexpected_message, maps:merge(Where, Details)}}
     end.
 

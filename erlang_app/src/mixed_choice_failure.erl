@@ -76,14 +76,18 @@ notice({stuck, Peer, Reason, By, Tag}, #failure{stuck = Stuck} = Failure) ->
 observe(Effects, Failure) ->
     lists:foldl(fun went_right/2, {[], Failure}, [{Mixed, Tag} || {right, Mixed, Tag} <- Effects]).
 
--spec went_right({mixed_choice_machine:mixed(), tag()}, Acc) -> Acc when Acc :: {[post()], #failure{}}.
+-spec went_right({mixed_choice_machine:mixed(), tag()}, Acc) -> Acc when
+    Acc :: {[post()], #failure{}}.
 went_right({Mixed, Tag}, {Posts, #failure{name = Name, excuses = Excuses} = Failure}) ->
     #{roles := Roles, mixed := #{Mixed := #{observer := Observer, failed := Failed}}} =
         Failure#failure.description,
     Frame = mixed_choice_commitments:frame(Tag),
     Kept = maps:filter(fun(_, At) -> mixed_choice_commitments:frame(At) < Frame end, Excuses),
     New = [Peer || Observer =:= Name, Peer <- Failed],
-    More = [{To, {excused, Peer, Name, Tag}} || Peer <- New, {To, _} <- Roles, To =/= Name, To =/= Peer],
+    More = [
+        {To, {excused, Peer, Name, Tag}}
+     || Peer <- New, {To, _} <- Roles, To =/= Name, To =/= Peer
+    ],
     {Posts ++ More, Failure#failure{excuses = maps:merge(maps:from_keys(New, Tag), Kept)}}.
 
 -spec excused(failure()) -> [role()].
@@ -135,7 +139,8 @@ judge(Peer, Status, Role, Failure) ->
                 false -> carry_on
             end;
         false ->
-            case {is_too_late(Peer, Role, Failure), Status =:= idle andalso waits_for(Peer, Role)} of
+            Waits = Status =:= idle andalso waits_for(Peer, Role),
+            case {is_too_late(Peer, Role, Failure), Waits} of
                 {true, _} -> fail;
                 {false, false} -> carry_on;
                 {false, true} -> await_rescue(Peer, Role, Failure)
@@ -157,7 +162,10 @@ tolerant(Kind, Peer, #failure{description = #{mixed := Choices}}) ->
 is_too_late(Peer, _, #failure{excuses = Excuses}) when is_map_key(Peer, Excuses) ->
     false;
 is_too_late(Peer, Role, #failure{name = Name, observers = Observers, stuck = Stuck} = Failure) ->
-    Passed = [Verdict || Verdict <- verdicts(Peer, Stuck, Role), Verdict =:= ready orelse Verdict =:= stale],
+    Passed = [
+        Verdict
+     || Verdict <- verdicts(Peer, Stuck, Role), Verdict =:= ready orelse Verdict =:= stale
+    ],
     Passed =/= [] orelse
         (map_get(Peer, Observers) =:= [Name] andalso
             not mixed_choice_machine:reaches(
@@ -170,7 +178,8 @@ is_too_late(Peer, Role, #failure{name = Name, observers = Observers, stuck = Stu
 -spec waits_for(role(), mixed_choice_role:role()) -> boolean().
 waits_for(Peer, Role) ->
     Allowed = mixed_choice_machine:allowed(mixed_choice_role:moves(Role)),
-    not mixed_choice_role:is_paused(Role) andalso [From || {take, From, _} <- Allowed, From =:= Peer] =/= [].
+    not mixed_choice_role:is_paused(Role) andalso
+        [From || {take, From, _} <- Allowed, From =:= Peer] =/= [].
 
 -spec await_rescue(role(), mixed_choice_role:role(), #failure{}) -> carry_on | stuck | fail.
 await_rescue(Peer, Role, #failure{heard = Heard} = Failure) ->
@@ -187,11 +196,15 @@ await_rescue(Peer, Role, #failure{heard = Heard} = Failure) ->
     [ready | early | stale | {switch, mixed_choice_machine:mixed()}].
 verdicts(Peer, Notices, Role) ->
     Commitments = mixed_choice_role:commitments(Role),
-    [mixed_choice_nif:stale(Commitments, Tag) || {{About, _}, Tag} <- maps:to_list(Notices), About =:= Peer].
+    [
+        mixed_choice_nif:stale(Commitments, Tag)
+     || {{About, _}, Tag} <- maps:to_list(Notices), About =:= Peer
+    ].
 
 -spec complain(role(), term(), mixed_choice_role:role(), [post()], #failure{}) ->
     {ok, [post()], #failure{}}.
-complain(Peer, Reason, Role, Posts, #failure{name = Name, observers = Observers, said = Said} = Failure) ->
+complain(Peer, Reason, Role, Posts, Failure) ->
+    #failure{name = Name, observers = Observers, said = Said} = Failure,
     Tag = mixed_choice_commitments:tag(mixed_choice_role:commitments(Role)),
     More = [
         {Observer, {stuck, Peer, Reason, Name, Tag}}

@@ -22,7 +22,9 @@ settle(Census, Known) ->
     case census() of
         Census when Known =:= [] -> [];
         Census -> await(Known, mixed_choice_launch:deadline(?SETTLE));
-        _ -> await(lists:usort(Known ++ descendants([self()])), mixed_choice_launch:deadline(?SETTLE))
+        _ ->
+            All = lists:usort(Known ++ descendants([self()])),
+            await(All, mixed_choice_launch:deadline(?SETTLE))
     end.
 
 -spec await([pid()], mixed_choice_launch:deadline()) -> [pid()].

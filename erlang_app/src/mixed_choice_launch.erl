@@ -47,7 +47,8 @@ join(Protocol, Roles, #{timeout := Timeout, trace := Tracer} = Options) ->
             Error
     end.
 
--spec spawn_role(protocol(), role(), mixed_choice_options:player() | pid(), integer() | none) -> pid().
+-spec spawn_role(protocol(), role(), mixed_choice_options:player() | pid(), integer() | none) ->
+    pid().
 spawn_role(_, _, Pid, _) when is_pid(Pid) ->
     Pid;
 spawn_role(Protocol, Role, {_, _, Options} = Player, Seed) ->
@@ -99,9 +100,10 @@ gather([{Role, Pid} | Waiting], Descriptions, Deadline) ->
 agree(Descriptions) ->
     Versions = maps:map(fun(_, #{version := Version}) -> Version end, Descriptions),
     [#{protocol := Protocol, roles := Roles} = Description | _] = maps:values(Descriptions),
-    case {lists:usort(maps:values(Versions)), [Role || {Role, _} <- Roles] -- maps:keys(Descriptions)} of
-        {[_], []} -> {ok, Description};
-        {[_], Missing} -> {error, {missing_roles, Missing}};
+    Missing = [Role || {Role, _} <- Roles] -- maps:keys(Descriptions),
+    case lists:usort(maps:values(Versions)) of
+        [_] when Missing =:= [] -> {ok, Description};
+        [_] -> {error, {missing_roles, Missing}};
         _ -> {error, {protocol_version_mismatch, Protocol, Versions}}
     end.
 

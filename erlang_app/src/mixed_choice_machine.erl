@@ -55,9 +55,11 @@ describe(Protocol, Role) ->
         #{abi := Abi} when Abi =/= ?ABI ->
             Fix =
                 <<"the generator and the runtime are from different releases: run "
-                    "`rebar3 upgrade mixed_choice` and `rebar3 plugins upgrade rebar3_mixed_choice`, "
+                    "`rebar3 upgrade mixed_choice` and "
+                    "`rebar3 plugins upgrade rebar3_mixed_choice`, "
                     "then compile again">>,
-            {error, {runtime_mismatch, #{module => Module, abi => Abi, runtime => ?ABI, fix => Fix}}};
+            Details = #{module => Module, abi => Abi, runtime => ?ABI, fix => Fix},
+            {error, {runtime_mismatch, Details}};
         _ ->
             {error, {no_role_module, #{protocol => Protocol, role => Role, module => Module}}}
     end.
@@ -76,7 +78,9 @@ pair(Module, #{states := States, role := Role} = Description, Callback) ->
     case [{Name, Arity} || {Name, Arity} <- Needed, not exports(Callback, Name, Arity)] of
         [] ->
             Moves = maps:from_list([{State, Module:State()} || State <- States]),
-            {ok, #{module => Module, callback => Callback, description => Description, moves => Moves}};
+            {ok, #{
+                module => Module, callback => Callback, description => Description, moves => Moves
+            }};
         Missing ->
             {error, {missing_callbacks, #{role => Role, module => Callback, functions => Missing}}}
     end.
@@ -120,7 +124,10 @@ allowed(Moves) ->
 %% Where one of the allowed moves leads.
 -spec target(allowed(), [move()]) -> state().
 target(Allowed, Moves) ->
-    hd([Next || {Kind, Peer, Label, _, Next, _, _} <- Moves, {direction(Kind), Peer, Label} =:= Allowed]).
+    hd([
+        Next
+     || {Kind, Peer, Label, _, Next, _, _} <- Moves, {direction(Kind), Peer, Label} =:= Allowed
+    ]).
 
 -spec direction(send | recv | {turn | switch, mixed()}) -> send | take.
 direction(send) -> send;

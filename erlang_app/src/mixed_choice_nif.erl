@@ -15,7 +15,8 @@
 load() ->
     Priv =
         case code:priv_dir(mixed_choice) of
-            {error, bad_name} -> filename:join([filename:dirname(code:which(?MODULE)), "..", "priv"]);
+            {error, bad_name} ->
+                filename:join([filename:dirname(code:which(?MODULE)), "..", "priv"]);
             Dir -> Dir
         end,
     erlang:load_nif(filename:join(Priv, "mixed_choice_nif"), 0).

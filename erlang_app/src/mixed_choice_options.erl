@@ -98,7 +98,9 @@ player(Other, _) ->
 %% Every key must be known, and its value must pass that key's test.
 -spec check(term(), tests()) -> ok | {error, term()}.
 check(Options, Tests) when is_map(Options) ->
-    Fails = fun(Key, Value) -> not (is_map_key(Key, Tests) andalso (map_get(Key, Tests))(Value)) end,
+    Fails = fun(Key, Value) ->
+        not (is_map_key(Key, Tests) andalso (map_get(Key, Tests))(Value))
+    end,
     case maps:to_list(maps:filter(Fails, Options)) of
         [] -> ok;
         [{Key, Value} | _] when is_map_key(Key, Tests) -> {error, {bad_option, Key, Value}};
@@ -108,7 +110,8 @@ check(Other, _) ->
     {error, {bad_options, Other}}.
 
 -spec is_timeout(term()) -> boolean().
-is_timeout(Time) -> Time =:= infinity orelse (is_integer(Time) andalso Time >= 0 andalso Time =< ?MAX_WAIT).
+is_timeout(Time) ->
+    Time =:= infinity orelse (is_integer(Time) andalso Time >= 0 andalso Time =< ?MAX_WAIT).
 
 -spec is_proper(term()) -> boolean().
 is_proper(List) when length(List) >= 0 -> true;

@@ -92,7 +92,8 @@ all_finished(#peers{playing = Playing}) -> map_size(Playing) =:= 0.
 %% Says whose death a monitor reports.
 -spec down(reference(), pid(), peers()) -> session | {peer, role(), peers()} | nobody.
 down(Monitor, Pid, #peers{session = Session, playing = Playing, monitors = Monitors} = Peers) ->
-    case {lists:member(Monitor, Monitors), [Peer || {Peer, P} <- maps:to_list(Playing), P =:= Pid]} of
+    Names = [Peer || {Peer, P} <- maps:to_list(Playing), P =:= Pid],
+    case {lists:member(Monitor, Monitors), Names} of
         {true, _} when Pid =:= Session -> session;
         {true, [Peer]} -> {peer, Peer, finished(Peer, Peers)};
         _ -> nobody

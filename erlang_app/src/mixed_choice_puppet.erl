@@ -28,7 +28,12 @@
     | {read, call | cast | info, Content :: term()}.
 %% `aborted': the role cannot go on without a peer that is down.
 -type outcome() ::
-    idle | busy | {done, Excused :: [role()]} | {closed, Data :: term()} | {failed, term()} | aborted.
+    idle
+    | busy
+    | {done, Excused :: [role()]}
+    | {closed, Data :: term()}
+    | {failed, term()}
+    | aborted.
 -type answer() ::
     {outcome(), mixed_choice_machine:state(), [effect()]}
     | {died, Reason :: term()}
@@ -202,7 +207,9 @@ rest(Status, #puppet{role = Role, failure = Failure} = Puppet) ->
         _ -> Puppet#puppet{outcome = Status}
     end.
 
--spec post({[{role(), mixed_choice_failure:notice()}], mixed_choice_failure:failure()}, #puppet{}) ->
+-spec post(
+    {[{role(), mixed_choice_failure:notice()}], mixed_choice_failure:failure()}, #puppet{}
+) ->
     #puppet{}.
 post({Posts, Failure}, Puppet) ->
     perform([{post, To, Notice} || {To, Notice} <- Posts], Puppet#puppet{failure = Failure}).

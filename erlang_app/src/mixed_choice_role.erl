@@ -312,7 +312,8 @@ take({recv, _, _, _, Next, Commits, Enters}, _, Message, Data, Role) ->
     }};
 take({{switch, Mixed}, _, _, _, _, _, _} = Move, Tag, Message, Data, Role) ->
     {_, Commitments} = mixed_choice_nif:switch(Role#role.commitments, Tag),
-    {Effects, Taken} = take(setelement(1, Move, recv), Tag, Message, Data, go_right(Commitments, Role)),
+    {Effects, Taken} =
+        take(setelement(1, Move, recv), Tag, Message, Data, go_right(Commitments, Role)),
     {[{right, Mixed, Tag} | Effects], Taken}.
 
 %% `Before' is the role as the step found it, for reporting a bad action.

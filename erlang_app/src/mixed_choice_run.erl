@@ -23,7 +23,8 @@ main(#{protocol := Protocol, roles := Callbacks, seed := Seed, steps := Steps}) 
                 kill => []
             },
             #{ending := Ending, log := Log} = mixed_choice_scheduler:play(Cast, Seed, Settings),
-            Events = mixed_choice_story:trace([Entry || Entry <- Log, element(1, Entry) =/= sent], Cast),
+            Events =
+                mixed_choice_story:trace([Entry || Entry <- Log, element(1, Entry) =/= sent], Cast),
             {verdict(Ending, Cast), mixed_choice_trace:format(lists:sublist(Events, Steps))};
         {error, Reason} ->
             {failed(refusal(Reason)), <<>>}
@@ -48,9 +49,12 @@ advice(_) ->
 
 -spec refusal(term()) -> unicode:chardata().
 refusal({no_callback_module, #{module := Module}}) ->
-    io_lib:format("There is no callback module ~tp. `rebar3 mixed_choice gen` writes it.", [Module]);
+    io_lib:format(
+        "There is no callback module ~tp. `rebar3 mixed_choice gen` writes it.", [Module]
+    );
 refusal({missing_callbacks, #{module := Module, functions := Functions}}) ->
-    Names = lists:join(", ", [io_lib:format("~tp/~b", [Name, Arity]) || {Name, Arity} <- Functions]),
+    Names =
+        lists:join(", ", [io_lib:format("~tp/~b", [Name, Arity]) || {Name, Arity} <- Functions]),
     Fix = "`rebar3 mixed_choice gen` lists the clauses to add.",
     io_lib:format("~tp does not export ~ts. ~ts", [Module, Names, Fix]);
 refusal({runtime_mismatch, #{fix := Fix}}) ->

@@ -68,10 +68,14 @@ host(Cast, Seed, #{clients := Clients, timeout := Timeout, on_time := OnTime} = 
     Pids = maps:from_list([{Role, mixed_choice_puppet:start()} || {Role, _, _} <- Cast]),
     try
         _ = [monitor(process, Pid) || Pid <- maps:values(Pids)],
-        Init = fun({_, Machine, Args}, World) -> mixed_choice_world:init(Machine, Args, Seed, World) end,
+        Init = fun({_, Machine, Args}, World) ->
+            mixed_choice_world:init(Machine, Args, Seed, World)
+        end,
         Started = lists:foldl(Init, mixed_choice_world:new(Pids, Clients, Timeout), Cast),
         {Kills, Dice} =
-            lists:mapfoldl(fun doom/2, mixed_choice_dice:new(Seed, OnTime), map_get(kill, Settings)),
+            lists:mapfoldl(
+                fun doom/2, mixed_choice_dice:new(Seed, OnTime), map_get(kill, Settings)
+            ),
         conclude(loop(Started, #play{settings = Settings, dice = Dice, kills = lists:sort(Kills)}))
     after
         mixed_choice_helpers:sweep(maps:values(Pids))
@@ -87,7 +91,8 @@ doom(Role, Dice0) ->
 loop(World, #play{settings = #{steps := Steps}} = Play) ->
     case {mixed_choice_world:ending(World), mixed_choice_world:messages(World)} of
         {none, Messages} when Messages >= Steps -> {cut, World};
-        {none, _} when Play#play.silent >= ?SILENCE -> stall(World, Play#play{silent = ?SILENCE - 1});
+        {none, _} when Play#play.silent >= ?SILENCE ->
+            stall(World, Play#play{silent = ?SILENCE - 1});
         {none, _} -> next(World, Play);
         {Ending, _} -> {Ending, World}
     end.

@@ -109,14 +109,16 @@ handle_cast(_, Session) ->
 
 -spec handle_info(term(), #session{}) -> next().
 handle_info(?NOTICE(_, {Role, {finished, Excused}}), #session{playing = Playing} = Session) ->
-    review(Session#session{playing = Playing -- [Role], excused = Excused ++ Session#session.excused});
+    All = Excused ++ Session#session.excused,
+    review(Session#session{playing = Playing -- [Role], excused = All});
 handle_info(?NOTICE(_, {Role, {result, Data}}), #session{results = Results} = Session) ->
     {noreply, Session#session{results = Results#{Role => Data}}};
 handle_info(?NOTICE(_, {_, {abort, {role_failed, _, _} = Cause}}), Session) ->
     fail(Cause, Session);
 handle_info({?DOWN, _, process, Pid, Reason}, #session{alive = Alive} = Session) ->
     {Role, Others} = maps:take(Pid, Alive),
-    down(Role, Reason, Session#session{alive = Others, playing = Session#session.playing -- [Role]});
+    Playing = Session#session.playing -- [Role],
+    down(Role, Reason, Session#session{alive = Others, playing = Playing});
 handle_info({timeout, Grace, grace}, #session{grace = Grace, pids = Pids} = Session) ->
     _ = [exit(map_get(Role, Pids), kill) || Role <- Session#session.playing],
     {noreply, Session};
@@ -126,13 +128,16 @@ handle_info(_, Session) ->
 -spec down(role(), term(), #session{}) -> next().
 down(Role, _, #session{results = Results} = Session) when is_map_key(Role, Results) ->
     review(Session);
-down(Role, Reason, #session{failable = Failable, lost = Lost} = Session) when is_map_key(Role, Failable) ->
+down(Role, Reason, #session{failable = Failable, lost = Lost} = Session) when
+    is_map_key(Role, Failable)
+->
     review(Session#session{lost = Lost#{Role => Reason}});
 down(Role, Reason, Session) ->
     fail({role_failed, Role, Reason}, Session).
 
 -spec review(#session{}) -> next().
-review(#session{lost = Lost, excused = Excused, playing = Playing, failable = Failable} = Session) ->
+review(Session) ->
+    #session{lost = Lost, excused = Excused, playing = Playing, failable = Failable} = Session,
     Unexcused = [
         {Role, Reason}
      || {Role, Reason} <- maps:to_list(maps:without(Excused, Lost)),
@@ -165,7 +170,8 @@ fail(Cause, Session) ->
     {stop, Cause, Session#session{cause = Cause}}.
 
 -spec terminate(term(), #session{}) -> ok.
-terminate(_, #session{cause = Cause, alive = Alive, notify = Notify, waiters = Waiters} = Session) ->
+terminate(_, Session) ->
+    #session{cause = Cause, alive = Alive, notify = Notify, waiters = Waiters} = Session,
     Result =
         case Cause of
             {role_failed, _, _} -> {error, Cause};

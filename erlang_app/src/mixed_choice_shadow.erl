@@ -75,7 +75,9 @@ sent(Tag, Message, #shadow{places = Places, table = Table} = Shadow) ->
 
 %% The tag that the peer would have put on a message, if it can have sent it at all.
 -spec explain(term(), shadow()) -> {tag(), shadow()} | none.
-explain(Message, #shadow{peer = Peer, places = Places} = Shadow) when element(1, Message) =:= Peer ->
+explain(Message, #shadow{peer = Peer, places = Places} = Shadow) when
+    element(1, Message) =:= Peer
+->
     explain(Message, Places, Shadow);
 explain(_, _) ->
     none.

@@ -39,7 +39,8 @@ init({Machine, Payloads, OnTime}) ->
             true -> 0.0;
             false -> element(rand:uniform(3), {0.0, 0.05, 0.4})
         end,
-    {ok, #data{machine = Machine, payloads = Payloads, taste = rand:uniform(1 bsl 32), haste = Haste}}.
+    Taste = rand:uniform(1 bsl 32),
+    {ok, #data{machine = Machine, payloads = Payloads, taste = Taste, haste = Haste}}.
 
 -spec '$handle_undefined_function'(state(), [term()]) -> mixed_choice:transition(#data{}).
 '$handle_undefined_function'(State, [Type, Content, #data{machine = #{moves := Moves}} = Data]) ->
@@ -57,7 +58,9 @@ handle(internal, ready, State, Moves, #data{haste = Haste} = Data) ->
     end;
 handle(state_timeout, give_up, State, Moves, Data) ->
     send(State, turns(Moves), Data);
-handle(internal, {down, Role, _}, State, Moves, #data{machine = #{description := Description}} = Data) ->
+handle(
+    internal, {down, Role, _}, State, Moves, #data{machine = #{description := Description}} = Data
+) ->
     #{mixed := Choices} = Description,
     Excusing = [
         Turn

@@ -52,11 +52,20 @@ init({#{description := Description} = Machine, Args, JoinTimeout}) ->
     end.
 
 -spec handle_event(gen_statem:event_type(), term(), state(), host()) -> result().
-handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{route = {Session, _} = Route} = Host) ->
+handle_event(
+    info, ?MESSAGE(Session, Tag, Message), _, #host{route = {Session, _} = Route} = Host
+) ->
     try mixed_choice_express:deliver(Tag, Message, Host#host.role, Route) of
         {waits, State, Role} ->
             #host{peers = Peers, mode = Mode} = Host,
-            Waiting = #host{role = Role, session = Session, peers = Peers, route = Route, failure = none, mode = Mode},
+            Waiting = #host{
+                role = Role,
+                session = Session,
+                peers = Peers,
+                route = Route,
+                failure = none,
+                mode = Mode
+            },
             {next_state, State, Waiting};
         {step, Step} ->
             run(Step, Host, [], ?BURST);
@@ -67,7 +76,9 @@ handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{route = {Session, _
     end;
 handle_event({call, From}, '$mixed_choice_info', State, #host{role = Role}) ->
     {keep_state_and_data, [{reply, From, (mixed_choice_role:info(Role))#{state := State}}]};
-handle_event(info, ?NOTICE(Session, {claim, _, _, _, _}), _, #host{peers = Peers}) when Peers =/= none ->
+handle_event(info, ?NOTICE(Session, {claim, _, _, _, _}), _, #host{peers = Peers}) when
+    Peers =/= none
+->
     Session ! ?NOTICE(Session, {self(), {error, {already_joined, self()}}}),
     keep_state_and_data;
 handle_event(Type, Content, joining, Host) ->
@@ -114,7 +125,9 @@ joining(info, ?NOTICE(Session, {claim, Protocol, Name, Pids, Tracer}), #host{rol
             Session ! ?NOTICE(Session, {self(), {error, {wrong_role, Wrong}}}),
             keep_state_and_data
     end;
-joining(info, ?NOTICE(Session, Word), #host{peers = Peers} = Host) when Word =:= go; Word =:= release ->
+joining(info, ?NOTICE(Session, Word), #host{peers = Peers} = Host) when
+    Word =:= go; Word =:= release
+->
     case Peers =/= none andalso mixed_choice_peers:session(Peers) of
         Session when Word =:= go -> go(Session, Host);
         Session -> release(Host);
@@ -145,8 +158,10 @@ go(Session, #host{role = Role, peers = Peers, mode = {joining, Effects, _}} = Ho
     {next_state, mixed_choice_role:state(Role), reroute(Running), Actions}.
 
 -spec reroute(host()) -> host().
-reroute(#host{failure = none, peers = Peers} = Host) -> Host#host{route = mixed_choice_peers:route(Peers)};
-reroute(Host) -> Host.
+reroute(#host{failure = none, peers = Peers} = Host) ->
+    Host#host{route = mixed_choice_peers:route(Peers)};
+reroute(Host) ->
+    Host.
 
 -spec release(host()) -> result().
 release(#host{peers = Peers, mode = {joining, _, JoinTimeout}} = Host) ->
@@ -170,7 +185,9 @@ notice({finished, Peer}, #host{peers = Peers} = Host) ->
 notice({failure, Notice}, #host{failure = Failure} = Host) ->
     resume(Host#host{failure = mixed_choice_failure:notice(Notice, Failure)}).
 
--spec down(session | {peer, mixed_choice:role(), mixed_choice_peers:peers()} | nobody, term(), host()) ->
+-spec down(
+    session | {peer, mixed_choice:role(), mixed_choice_peers:peers()} | nobody, term(), host()
+) ->
     result().
 down(nobody, _, _) ->
     keep_state_and_data;
@@ -180,8 +197,11 @@ down({peer, _, Peers}, _, #host{mode = lingering} = Host) ->
     resume(Host#host{peers = Peers});
 down({peer, Peer, Peers}, Reason, #host{failure = Failure} = Host) ->
     case mixed_choice_failure:tolerates(Peer, Failure) of
-        true -> resume(Host#host{peers = Peers, failure = mixed_choice_failure:down(Peer, Reason, Failure)});
-        false -> abort({role_failed, Peer, Reason}, Host)
+        true ->
+            Down = mixed_choice_failure:down(Peer, Reason, Failure),
+            resume(Host#host{peers = Peers, failure = Down});
+        false ->
+            abort({role_failed, Peer, Reason}, Host)
     end.
 
 -spec abort(mixed_choice_exit:cause(), host()) -> result().
@@ -202,7 +222,8 @@ run({Status, Effects, Role}, #host{failure = none, peers = Peers} = Host, Action
 run({Status, Effects, Role}, #host{failure = Failure0, peers = Peers} = Host, Actions, Steps) ->
     {Posts, Failure} = mixed_choice_failure:observe(Effects, Failure0),
     post(Posts, Peers),
-    review(Status, Host#host{role = Role, failure = Failure}, perform(Effects, Peers, Actions), Steps);
+    Observed = Host#host{role = Role, failure = Failure},
+    review(Status, Observed, perform(Effects, Peers, Actions), Steps);
 run({stop, Reason, Effects, Role}, #host{peers = Peers} = Host, _, _) ->
     _ = perform(Effects, Peers, []),
     {stop, Reason, Host#host{role = Role}};
@@ -220,15 +241,19 @@ review(Status, #host{role = Role, peers = Peers} = Host, Actions, Steps) ->
             proceed(Status, Role, Host#host{failure = Failure}, Actions, Steps);
         {tell, Peer, Reason} ->
             ?LOG_INFO("role ~tp is down, and its observer is told: ~tP", [Peer, Reason, 20]),
-            Tell = fun(Told) -> mixed_choice_failure:tell(Peer, Reason, Told, Host#host.failure) end,
+            Tell = fun(Told) ->
+                mixed_choice_failure:tell(Peer, Reason, Told, Host#host.failure)
+            end,
             step(Tell, Role, Host, Actions, Steps);
         {abort, Cause} ->
             abort(Cause, Host)
     end.
 
--spec post([{mixed_choice:role(), mixed_choice_failure:notice()}], mixed_choice_peers:peers()) -> ok.
+-spec post([{mixed_choice:role(), mixed_choice_failure:notice()}], mixed_choice_peers:peers()) ->
+    ok.
 post(Posts, Peers) ->
-    lists:foreach(fun({To, Notice}) -> mixed_choice_peers:tell(To, {failure, Notice}, Peers) end, Posts).
+    Post = fun({To, Notice}) -> mixed_choice_peers:tell(To, {failure, Notice}, Peers) end,
+    lists:foreach(Post, Posts).
 
 %% A role that could go on for ever lets its mail overtake it: an interrupt may be waiting there.
 %% Every event earns one step, so that a stream of mail cannot starve the role either.
@@ -281,12 +306,14 @@ pause(#host{role = Role} = Host, Actions) ->
 %% them purged, it stays until its peers have finished too.
 -spec finish(host(), actions()) -> result().
 finish(#host{role = Role, peers = Peers, failure = Failure, mode = Mode} = Host, Actions) ->
-    Mode =:= lingering orelse mixed_choice_peers:finish(mixed_choice_failure:excused(Failure), Peers),
+    Mode =:= lingering orelse
+        mixed_choice_peers:finish(mixed_choice_failure:excused(Failure), Peers),
     #{callback := Callback} = mixed_choice_role:machine(Role),
     Lingers =
         mixed_choice_commitments:has_gone_right(mixed_choice_role:commitments(Role)) andalso
             not mixed_choice_peers:all_finished(Peers) andalso
-            (mixed_choice_peers:is_traced(Peers) orelse mixed_choice_callback:exports(Callback, purged, 2)),
+            (mixed_choice_peers:is_traced(Peers) orelse
+                mixed_choice_callback:exports(Callback, purged, 2)),
     case Lingers of
         true -> pause(Host#host{mode = lingering}, Actions);
         false -> {stop, normal, Host#host{mode = lingering}}

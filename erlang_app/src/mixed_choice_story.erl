@@ -24,7 +24,16 @@ lines(Log, Cast) ->
 line({sent, To, Message}, Cast) ->
     [From, Label | Payloads] = tuple_to_list(Message),
     Values = lists:join(", ", lists:map(fun brief/1, Payloads)),
-    ["# ", name(From, Cast), " sends ", atom_to_binary(Label), "(", Values, ") to ", name(To, Cast)];
+    [
+        "# ",
+        name(From, Cast),
+        " sends ",
+        atom_to_binary(Label),
+        "(",
+        Values,
+        ") to ",
+        name(To, Cast)
+    ];
 line({_, _, _} = Entry, Cast) ->
     string:chomp(mixed_choice_trace:format(trace([Entry], Cast)));
 line({event, Role, Type, Content}, Cast) ->
@@ -48,13 +57,28 @@ explain({hung, States}, Cast) ->
 explain({check_failed, false, Data}, _) ->
     ["The check returned false for\n  ", full(Data)];
 explain({check_failed, {Class, Reason, Stack}, Data}, _) ->
-    ["The check raised ", brief(Class), "\n  ", exception(Reason), frames(Stack), "\nfor\n  ", full(Data)].
+    [
+        "The check raised ",
+        brief(Class),
+        "\n  ",
+        exception(Reason),
+        frames(Stack),
+        "\nfor\n  ",
+        full(Data)
+    ].
 
 -spec failure(term(), cast()) -> unicode:chardata().
 failure({protocol_violation, #{state := State, event := Event, attempted := Tried} = Details}, _) ->
     Allowed = lists:join(" or ", lists:map(fun brief/1, map_get(allowed, Details))),
     [
-        ["broke the protocol in ", brief(State), ". It answered ", brief(Event), " with ", brief(Tried)],
+        [
+            "broke the protocol in ",
+            brief(State),
+            ". It answered ",
+            brief(Event),
+            " with ",
+            brief(Tried)
+        ],
         [",\nand the protocol allows ", Allowed, "."]
     ];
 failure({shutdown, {role_failed, Peer, killed}}, Cast) ->

@@ -26,9 +26,18 @@ test(Protocol, Roles, Options) ->
     {Tested, StandIns} = lists:partition(fun({Role, _, _}) -> is_map_key(Role, Roles) end, Cast),
     _ = need(mixed_choice_test_options:fit(Settings, Cast, StandIns)),
     Test = #test{
-        protocol = Protocol, cast = Cast, tested = Tested, settings = Settings, checked = checked(Cast)
+        protocol = Protocol,
+        cast = Cast,
+        tested = Tested,
+        settings = Settings,
+        checked = checked(Cast)
     },
-    Start = #{finished => 0, cut => 0, aborted => 0, untaken => lists:flatmap(fun transitions/1, Tested)},
+    Start = #{
+        finished => 0,
+        cut => 0,
+        aborted => 0,
+        untaken => lists:flatmap(fun transitions/1, Tested)
+    },
     Report = runs(First, Runs, Test, Start),
     case lists:sum([map_get(Ending, Report) || Ending <- Test#test.checked]) of
         0 when is_map_key(check, Settings) -> unchecked(Report, Test);
@@ -55,7 +64,10 @@ runs(Seed, Left, #test{cast = Cast, settings = Settings} = Test, #{untaken := Un
     #{ending := Ending, log := Log} = Run = mixed_choice_scheduler:play(Cast, Seed, Settings),
     case judge(Run, Test) of
         ok ->
-            Taken = [Move || Untaken =/= [], Player <- Test#test.tested, Move <- taken(Player, Log)],
+            Taken = [
+                Move
+             || Untaken =/= [], Player <- Test#test.tested, Move <- taken(Player, Log)
+            ],
             Counted = Report#{Ending := map_get(Ending, Report) + 1, untaken := Untaken -- Taken},
             runs(Seed + 1, Left - 1, Test, Counted);
         Failure ->
@@ -72,9 +84,14 @@ judge(#{ending := Ending} = Run, #test{checked = Checked, settings = Settings} =
     end.
 
 -spec check(function(), run(), #test{}) -> ok | mixed_choice:test_failure().
-check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = Cast, tested = Tested}) ->
+check(
+    Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = Cast, tested = Tested}
+) ->
     Data = maps:with([Role || {Role, _, _} <- Tested], Everyone),
-    Run = [#{trace => mixed_choice_story:trace(Log, Cast), replies => Replies} || is_function(Check, 2)],
+    Run = [
+        #{trace => mixed_choice_story:trace(Log, Cast), replies => Replies}
+     || is_function(Check, 2)
+    ],
     try apply(Check, [Data | Run]) of
         false -> {check_failed, false, Data};
         _ -> ok
@@ -90,7 +107,9 @@ check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = C
 fail(Failure, Seed, Log, #test{protocol = Protocol, cast = Cast}) ->
     Lines = mixed_choice_story:lines(Log, Cast),
     io:put_chars([
-        io_lib:format("~n# A run of ~tp failed. To replay it, add the option seed => ~b.~n", [Protocol, Seed]),
+        io_lib:format(
+            "~n# A run of ~tp failed. To replay it, add the option seed => ~b.~n", [Protocol, Seed]
+        ),
         [[Line, $\n] || Line <- Lines],
         mixed_choice_story:remarks(mixed_choice_story:explain(Failure, Cast))
     ]),
@@ -100,7 +119,8 @@ fail(Failure, Seed, Log, #test{protocol = Protocol, cast = Cast}) ->
 -spec unchecked(mixed_choice:test_report(), #test{}) -> no_return().
 unchecked(#{cut := Cut, aborted := Aborted} = Report, #test{settings = #{steps := Steps}}) ->
     io:format(
-        "~n# The check never ran, since no run finished: ~b reached the limit of ~b messages (the option~n"
+        "~n# The check never ran, since no run finished: ~b reached the limit of ~b messages "
+        "(the option~n"
         "# `steps`), and ~b ended because a role was killed.~n",
         [Cut, Steps, Aborted]
     ),
@@ -126,6 +146,7 @@ taken({Role, #{description := #{start := Start}, moves := Moves}, _}, Log) ->
     Taken.
 
 -spec way(role(), mixed_choice_world:entry()) -> [mixed_choice_machine:allowed()].
-way(Role, {sent, To, Message}) when element(1, Message) =:= Role -> [{send, To, element(2, Message)}];
+way(Role, {sent, To, Message}) when element(1, Message) =:= Role ->
+    [{send, To, element(2, Message)}];
 way(Role, {taken, Role, Message}) -> [{take, element(1, Message), element(2, Message)}];
 way(_, _) -> [].

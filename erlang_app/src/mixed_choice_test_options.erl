@@ -16,7 +16,9 @@ settings(Options) ->
         on_time => fun erlang:is_boolean/1,
         timeout => fun(Time) -> Time =/= 0 andalso mixed_choice_options:is_timeout(Time) end,
         payloads => fun(Map) -> is_map(Map) andalso all(fun is_payload/1, maps:to_list(Map)) end,
-        clients => fun(Clients) -> all(fun(Client) -> all(fun is_request/1, Client) end, Clients) end,
+        clients => fun(Clients) ->
+            all(fun(Client) -> all(fun is_request/1, Client) end, Clients)
+        end,
         kill => fun(Roles) -> all(fun erlang:is_atom/1, Roles) end
     },
     Defaults = #{

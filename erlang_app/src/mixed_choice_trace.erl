@@ -4,10 +4,18 @@
 -export([event/4, format/1]).
 
 -spec event(
-    sent | taken | purged, mixed_choice:role(), mixed_choice:message(), [{mixed_choice:role(), binary()}]
+    sent | taken | purged,
+    mixed_choice:role(),
+    mixed_choice:message(),
+    [{mixed_choice:role(), binary()}]
 ) -> mixed_choice:trace_event().
 event(What, To, Message, Names) ->
-    {What, proplists:get_value(element(1, Message), Names), proplists:get_value(To, Names), Message}.
+    {
+        What,
+        proplists:get_value(element(1, Message), Names),
+        proplists:get_value(To, Names),
+        Message
+    }.
 
 %% A line for each message that was taken or purged.
 -spec format([mixed_choice:trace_event()]) -> binary().

@@ -155,7 +155,9 @@ step({kill, Role}, World) ->
 request(Client, {call, Role, Request}, #world{calls = Calls} = World) ->
     Tag = make_ref(),
     Calling = World#world{calls = Calls#{Client => {Tag, Role, Request}}},
-    order(Role, {event, {call, {self(), Tag}}, Request}, remark({event, Role, call, Request}, Calling));
+    order(
+        Role, {event, {call, {self(), Tag}}, Request}, remark({event, Role, call, Request}, Calling)
+    );
 request(_, {Type, Role, Content}, World) ->
     order(Role, {event, Type, Content}, remark({event, Role, Type, Content}, World)).
 
@@ -229,7 +231,11 @@ effect(Role, {send, To, Tag, Message}, #world{log = Log} = World) ->
 effect(Role, {post, To, Notice}, World) ->
     post(Role, To, {notice, Notice}, World);
 effect(Role, {What, Message}, #world{log = Log} = World) when What =:= taken; What =:= purged ->
-    World#world{log = [{What, Role, Message} | Log], messages = World#world.messages + 1, remarks = 0};
+    World#world{
+        log = [{What, Role, Message} | Log],
+        messages = World#world.messages + 1,
+        remarks = 0
+    };
 effect(Role, {read, Type, Content}, World) ->
     remark({event, Role, Type, Content}, World);
 effect(Role, Effect, #world{clock = Clock} = World) ->
