@@ -71,8 +71,11 @@ ends(Expected, Dir, Words) ->
 
 %% Types expressions into `rebar3 shell', and gives all that it printed.
 shell(Dir, Expressions) ->
+    %% rebar3 closes the VM's output port as its shell starts, and OTP 25 can crash if a write is
+    %% still pending then. A quiet rebar3 has none.
+    Env = lists:ukeysort(1, [{"QUIET", "1"} | env()]),
     Port = open_port({spawn_executable, os:find_executable("rebar3")}, [
-        {args, ["shell"]}, {cd, Dir}, {env, env()}, binary, exit_status, stderr_to_stdout
+        {args, ["shell"]}, {cd, Dir}, {env, Env}, binary, exit_status, stderr_to_stdout
     ]),
     Banner = until_prompt(Port, <<>>),
     Wait = "(fun Up() -> whereis(rebar_agent) =/= undefined orelse Up() end)()",
