@@ -18,7 +18,8 @@ all() ->
         connection_between_peers_dropped_in_a_race,
         session_node_lost,
         workers_node_killed,
-        worker_cut_off_from_its_observer
+        worker_cut_off_from_its_observer,
+        worker_cut_off_from_its_session
     ].
 
 init_per_suite(Config) ->
@@ -211,4 +212,21 @@ worker_cut_off_from_its_observer(Config) ->
         ?assertMatch(
             {ok, #{m := _, fd := #{told := noconnection}}}, mixed_choice:await(Session, 30000)
         )
+    end).
+
+%% W exits because it has lost the session, which for the others is still there.
+worker_cut_off_from_its_session(Config) ->
+    on_cluster(Config, fun(Second, Third) ->
+        Detector = (at(Third))#{on => fun failure_SUITE:detector/4},
+        Roles = [{m, at(Third)}, {w, at(Second)}, {fd, Detector}],
+        %% Started apart, so that it has no link to die by.
+        {Callback, Args, _} = puppet:player(heartbeat, w, at(Second)),
+        {ok, W} = erpc:call(Second, mixed_choice, start_role, [heartbeat, w, {Callback, Args}]),
+        Players = maps:from_list([{R, puppet:player(heartbeat, R, How)} || {R, How} <- Roles]),
+        {ok, Session} = mixed_choice:start(heartbeat, Players#{w := W}, #{timeout => 30000}),
+        send(map_get(m, mixed_choice:roles(Session)), w, {init, job}),
+        expect(w, [{took, {m, init, job}}]),
+        disconnect(node(), Second),
+        {ok, #{m := _, fd := #{told := Told}}} = mixed_choice:await(Session, 30000),
+        ?assertEqual({shutdown, {session_failed, noconnection}}, Told)
     end).

@@ -86,18 +86,11 @@ bystander_is_never_blamed(_) ->
 
 %% W obeys the order to stop, and FD hears of that before its own order comes.
 stopping_is_nobodys_failure(_) ->
-    {Session, #{w := W, fd := FD}} = watch(heartbeat),
-    sys:suspend(FD),
-    Stopper = spawn(fun() -> mixed_choice:stop(Session) end),
-    puppet:gone(W),
-    sys:replace_state(FD, fun(State) ->
-        receive
-            {'$mixed_choice', Session, {_, _}} -> State
-        end
-    end),
-    sys:resume(FD),
-    ?assertMatch({terminate, {shutdown, session_stopped}, await_beat}, puppet:next(fd)),
-    puppet:gone(Stopper).
+    {Session, #{w := W}} = watch(heartbeat),
+    sys:suspend(Session),
+    W ! {'$mixed_choice', Session, {abort, session_stopped}},
+    expect(fd, [{terminate, {shutdown, session_stopped}, await_beat}]),
+    mixed_choice:stop(Session).
 
 %% A role that is linked to one of another session dies with that one's reason.
 foreign_reasons() ->

@@ -21,6 +21,7 @@ all() ->
         role_with_no_messages_finishes,
         role_can_trap_exits,
         await_can_time_out,
+        await_can_come_too_late,
         stop_runs_terminate,
         stop_kills_a_hung_role,
         killed_session_takes_its_roles,
@@ -216,6 +217,15 @@ await_can_time_out(_) ->
     puppet:gone(Session),
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)),
     ?assertEqual({error, noproc}, mixed_choice:await(Session, 10000)).
+
+%% The request reaches a session that has sent its last result, and is about to exit.
+await_can_come_too_late(_) ->
+    Ending = spawn(fun() ->
+        receive
+            _ -> ok
+        end
+    end),
+    ?assertEqual({error, noproc}, mixed_choice:await(Ending, 10000)).
 
 stop_runs_terminate(_) ->
     {ok, Session} = mixed_choice:start_link(ping, players()),
