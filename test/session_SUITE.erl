@@ -34,6 +34,7 @@ all() ->
         layout_is_no_version,
         foreign_messages_are_dropped,
         trace_switches_on_and_off,
+        only_events_are_formatted,
         nothing_is_left_behind
     ].
 
@@ -385,6 +386,11 @@ trace_switches_on_and_off(_) ->
         [{sent, <<"A">>, <<"B">>, {a, ping, 1}}, {taken, <<"A">>, <<"B">>, {a, ping, 1}}],
         race_SUITE:trace(Session)
     ).
+
+only_events_are_formatted(_) ->
+    Event = {taken, <<"A">>, <<"B">>, {a, ping, 1}},
+    ?assertEqual(<<"A -> B : ping\n">>, mixed_choice:format_trace([Event])),
+    ?assertError(function_clause, mixed_choice:format_trace([{mixed_choice_trace, self(), Event}])).
 
 nothing_is_left_behind(_) ->
     Players = players(),

@@ -20,10 +20,13 @@ event(What, To, Message, Names) ->
 %% A line for each message that was taken or purged.
 -spec format([mixed_choice:trace_event()]) -> binary().
 format(Events) ->
-    iolist_to_binary([
-        [From, arrow(What), To, " : ", atom_to_binary(element(2, Message)), $\n]
-     || {What, From, To, Message} <- Events, What =/= sent
-    ]).
+    iolist_to_binary(lists:map(fun line/1, Events)).
+
+-spec line(mixed_choice:trace_event()) -> iodata().
+line({sent, _, _, _}) ->
+    [];
+line({What, From, To, Message}) ->
+    [From, arrow(What), To, " : ", atom_to_binary(element(2, Message)), $\n].
 
 -spec arrow(taken | purged) -> string().
 arrow(taken) -> " -> ";
