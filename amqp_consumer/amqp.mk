@@ -9,9 +9,9 @@ AMQP_PATH := -pa "$(AMQP)/ebin" "$(AMQP)/lib/mixed_choice/ebin"
 AMQP_TOOLS := $(CURDIR)/_build/amqp-tools
 WITH_BROKER = $(AMQP_LIBS) amqp_consumer/scripts/with-broker "$(RABBITMQ_HOME)"
 
-# The parts of OTP that the client and the broker use. Debian has a package for each.
-AMQP_OTP := crypto eldap inets mnesia os_mon parsetools public_key runtime_tools ssl syntax_tools \
-	tools xmerl
+# The parts of OTP that the client, the broker and the tests use. Debian has a package for each.
+AMQP_OTP := common_test crypto eldap inets mnesia os_mon parsetools public_key runtime_tools ssl \
+	syntax_tools tools xmerl
 
 setup-amqp: setup
 	@lib=$$(erl -noshell -eval 'io:put_chars(code:lib_dir()), halt().') && \

@@ -60,7 +60,9 @@ terminate(_, State) ->
 handle_consume(#'basic.consume'{nowait = false}, Subscriber, #state{roles = Roles} = State) ->
     {ok, _, Role} = mixed_choice_embedded:event(internal, {consume, Subscriber}, State#state.fresh),
     {ok, State#state{roles = Roles#{opening => Role}}};
-handle_consume(#'basic.consume'{consumer_tag = Tag}, _, State) when Tag =:= <<>>; Tag =:= undefined ->
+handle_consume(#'basic.consume'{consumer_tag = Tag}, _, State) when
+    Tag =:= <<>>; Tag =:= undefined
+->
     {error, no_consumer_tag_specified, State};
 handle_consume(#'basic.consume'{consumer_tag = Tag}, Subscriber, #state{fresh = Fresh} = State) ->
     case mixed_choice_embedded:event(cast, reuse, role(Tag, State)) of
