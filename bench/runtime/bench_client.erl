@@ -10,12 +10,15 @@
 -spec init(data()) -> {ok, data()}.
 init(Data) -> {ok, Data}.
 
--spec send_request_or_quit(internal, ready, data()) -> mixed_choice:transition(data()).
+-spec send_request_or_quit(cast | internal, term(), data()) -> mixed_choice:transition(data()).
+send_request_or_quit(cast, {server, too_slow}, _) -> keep_state_and_data;
 send_request_or_quit(internal, ready, idle) -> keep_state_and_data;
 send_request_or_quit(internal, ready, {_, 0} = Data) -> gen_retry_loop_client:send_quit(Data);
 send_request_or_quit(internal, ready, {_, N} = Data) -> gen_retry_loop_client:send_request(N, Data).
 
 -spec await_reply(cast, tuple(), data()) -> mixed_choice:transition(data()).
+await_reply(cast, {server, too_slow}, Data) ->
+    {next_state, send_request_or_quit, Data};
 await_reply(cast, {server, reply, N}, {at_once, N}) when N > 1 ->
     gen_retry_loop_client:send_request(N - 1, {at_once, N - 1});
 await_reply(cast, {server, reply, N}, {Style, N}) ->

@@ -3,15 +3,16 @@
 
 -behaviour(gen_statem).
 
--export([play/1]).
+-export([play/2]).
 -export([init/1, callback_mode/0, await_request/3, await_reply/3]).
 
 -type data() :: {Peer :: pid(), Left :: pos_integer()} | pid().
 
--spec play(pos_integer()) -> ok.
-play(Rounds) ->
-    {ok, Server} = gen_statem:start(?MODULE, server, []),
-    {ok, {_, Monitor}} = gen_statem:start_monitor(?MODULE, {client, Server, Rounds}, []),
+-spec play(pos_integer(), [proc_lib:start_spawn_option()]) -> ok.
+play(Rounds, Spawn) ->
+    Options = [{spawn_opt, Spawn}],
+    {ok, Server} = gen_statem:start(?MODULE, server, Options),
+    {ok, {_, Monitor}} = gen_statem:start_monitor(?MODULE, {client, Server, Rounds}, Options),
     receive
         {'DOWN', Monitor, process, _, normal} -> ok
     end.

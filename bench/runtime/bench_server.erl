@@ -5,12 +5,13 @@
 
 -export([init/1, await_request_or_quit/3, send_reply/3, send_bye/3]).
 
--type data() :: at_once | when_ready | {request, integer()}.
+-type data() :: at_once | when_ready | turn_first | {request, integer()}.
 
 -spec init(data()) -> {ok, data()}.
 init(Style) -> {ok, Style}.
 
 -spec await_request_or_quit(cast | internal, term(), data()) -> mixed_choice:transition(data()).
+await_request_or_quit(internal, ready, turn_first) -> gen_retry_loop_server:send_too_slow(at_once);
 await_request_or_quit(internal, ready, _) -> keep_state_and_data;
 await_request_or_quit(cast, {client, request, N}, at_once) -> gen_retry_loop_server:send_reply(N, at_once);
 await_request_or_quit(cast, {client, request, N}, when_ready) -> {next_state, send_reply, {request, N}};

@@ -8,7 +8,9 @@
 
 -type epoch() :: non_neg_integer().
 -type frame() :: non_neg_integer().
--type tag() :: {epoch(), Depth :: non_neg_integer(), Parent :: epoch(), frame()}.
+-type depth() :: non_neg_integer().
+%% In the first epoch, the depth alone.
+-type tag() :: depth() | {epoch(), depth(), Parent :: epoch(), frame()}.
 -type commitments() :: {
     tag(),
     Open :: [{mixed_choice_machine:mixed(), frame(), frame()}],
@@ -16,27 +18,10 @@
     Entered :: [epoch()]
 }.
 
+-include("mixed_choice_advance.hrl").
+
 -spec new() -> commitments().
-new() -> {{0, 0, 0, 0}, [], [], []}.
-
-%% Commits to some mixed choices, and then enters others. A call to the NIF costs a fifth of a
-%% message, so the moves of a simple loop are spelt out. A test holds them to the NIF's answers.
--spec advance(commitments(), [mixed_choice_machine:mixed()], [mixed_choice_machine:mixed()]) ->
-    commitments().
-advance(Commitments, [], []) ->
-    Commitments;
-advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], []) ->
-    {Tag, [], Trail, Entered};
-advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], [New]) ->
-    only(New, Tag, Trail, Entered);
-advance({Tag, [], Trail, Entered}, [], [New]) ->
-    only(New, Tag, Trail, Entered);
-advance(Commitments, Commits, Enters) ->
-    mixed_choice_nif:advance(Commitments, Commits, Enters).
-
--spec only(mixed_choice_machine:mixed(), tag(), [{epoch(), frame(), frame()}], [epoch()]) -> commitments().
-only(Mixed, {Epoch, Depth, Parent, Frame}, Trail, Entered) ->
-    {{Epoch, Depth + 1, Parent, Frame}, [{Mixed, Depth, Depth}], Trail, Entered}.
+new() -> {0, [], [], []}.
 
 %% The tag for a message sent now.
 -spec tag(commitments()) -> tag().
@@ -50,10 +35,13 @@ epochs({Tag, _, Trail, _}) -> [epoch(Tag) | [Epoch || {Epoch, _, _} <- Trail]].
 has_gone_right({_, _, _, Entered}) -> Entered =/= [].
 
 -spec epoch(tag()) -> epoch().
-epoch({Epoch, _, _, _}) -> Epoch.
+epoch({Epoch, _, _, _}) -> Epoch;
+epoch(_) -> 0.
 
 -spec parent(tag()) -> epoch().
-parent({_, _, Parent, _}) -> Parent.
+parent({_, _, Parent, _}) -> Parent;
+parent(_) -> 0.
 
 -spec frame(tag()) -> frame().
-frame({_, _, _, Frame}) -> Frame.
+frame({_, _, _, Frame}) -> Frame;
+frame(_) -> 0.

@@ -3,7 +3,8 @@
 %%
 %% It sends directly and builds the role once, where the general path makes a list of effects and a
 %% role for each move. At anything else it hands over, with the callback's result if it has one, so
-%% it decides nothing that the general path would not.
+%% it decides nothing that the general path would not. Every search is a loop of tail calls, with
+%% the arguments kept in their places, because saving and shuffling them is most of what is left.
 -module(mixed_choice_express).
 
 -export([deliver/4]).
@@ -13,15 +14,23 @@
 -include("mixed_choice_role.hrl").
 -include("mixed_choice_wire.hrl").
 
--compile({inline, [advance/3, rebuild/8]}).
-
 %% How many times `ready' is announced before the host may look at its mailbox.
 -define(ANNOUNCEMENTS, 2).
+
+%% Whether a send helper's message fits a move, and can be sent from here.
+-define(CAN_SEND(Role, Route, Out, Label, Payloads),
+    Route =/= none,
+    element(2, Out) =:= Label,
+    element(1, Out) =:= Role#role.fixed#fixed.name,
+    tuple_size(Out) =:= Payloads + 2
+).
 
 -type role() :: mixed_choice_role:role().
 -type move() :: mixed_choice_machine:move().
 -type state() :: mixed_choice_machine:state().
 -type commitments() :: mixed_choice_commitments:commitments().
+-type tag() :: mixed_choice_commitments:tag().
+-type message() :: mixed_choice:message().
 -type count() :: non_neg_integer().
 
 %% With `none', every send takes the general path.
@@ -32,103 +41,124 @@
     | {crashed, {error | exit, term(), erlang:stacktrace()}, role()}
     | {step, mixed_choice_role:step()}.
 
--spec deliver(mixed_choice_commitments:tag(), mixed_choice:message(), role(), route()) -> outcome().
+-compile({inline, [rebuild/7]}).
+
+-include("mixed_choice_advance.hrl").
+
+-spec deliver(tag(), message(), role(), route()) -> outcome().
+deliver(Tag, Message, #role{received = Received} = Role, _) when Received band 255 =:= 255 ->
+    mixed_choice_heap:tune(),
+    {step, mixed_choice_role:deliver(Tag, Message, Role)};
 deliver(Tag, Message, #role{phase = waiting, agenda = none, inbox = Inbox} = Role, Route) when
-    Inbox =:= #{}
+    map_size(Inbox) =:= 0
 ->
-    #role{moves = Moves, commitments = Commitments, handler = Handler, data = Data} = Role,
-    case mixed_choice_nif:stale(Commitments, Tag) =:= ready andalso
-        mixed_choice_machine:receiving(Message, Moves)
-    of
-        {recv, _, _, _, _, _, _} = Move ->
-            try Handler(cast, Message, Data) of
-                Returned -> answer(Returned, Move, Tag, Message, Role, Route)
-            catch
-                throw:Thrown -> answer(Thrown, Move, Tag, Message, Role, Route)
-            end;
-        _ ->
-            {step, mixed_choice_role:deliver(Tag, Message, Role)}
+    case mixed_choice_nif:stale(Role#role.commitments, Tag) of
+        ready -> offer(Role, Route, Tag, Message, Role#role.moves);
+        _ -> {step, mixed_choice_role:deliver(Tag, Message, Role)}
     end;
 deliver(Tag, Message, Role, _) ->
     {step, mixed_choice_role:deliver(Tag, Message, Role)}.
 
--spec answer(term(), move(), mixed_choice_commitments:tag(), mixed_choice:message(), role(), route()) ->
-    outcome().
-answer({next_state, Next, Data}, {_, _, _, _, Next, Commits, Enters}, _, _, Role, Route) ->
-    Commitments = advance(Role#role.commitments, Commits, Enters),
-    enter(Next, Commitments, Data, 0, ?ANNOUNCEMENTS, Role, Route);
-answer({send, To, Out, Data, []} = Returned, Move, Tag, Message, Role, Route) when Route =/= none ->
-    #role{fixed = #fixed{name = Name, places = Places}, moves = Moves} = Role,
-    {_, _, _, _, Next, Commits, Enters} = Move,
-    #{Next := {NextMoves, _, _}} = Places,
-    case sending(Name, To, Out, Moves) =/= turn andalso sending(Name, To, Out, NextMoves) of
-        {send, _, _, _, _, _, _} = Send ->
-            Commitments = advance(Role#role.commitments, Commits, Enters),
-            send(Send, Out, Commitments, Data, 0, ?ANNOUNCEMENTS, Role, Route);
-        _ ->
-            {step, mixed_choice_role:answered(Returned, Move, Tag, Message, Role)}
+%%% The message
+
+-spec offer(role(), route(), tag(), message(), [move()]) -> outcome().
+offer(Role, Route, Tag, Message, [{recv, Peer, Label, _, _, _, _} = Move | _]) when
+    element(2, Message) =:= Label, element(1, Message) =:= Peer
+->
+    #role{handler = Handler, data = Data, moves = Moves} = Role,
+    try Handler(cast, Message, Data) of
+        Returned -> answer(Role, Route, Tag, Message, Move, Returned, Moves)
+    catch
+        throw:Thrown -> answer(Role, Route, Tag, Message, Move, Thrown, Moves)
     end;
-answer(Returned, Move, Tag, Message, Role, _) ->
+offer(Role, Route, Tag, Message, [_ | Moves]) ->
+    offer(Role, Route, Tag, Message, Moves);
+offer(Role, _, Tag, Message, []) ->
+    {step, mixed_choice_role:deliver(Tag, Message, Role)}.
+
+%% A send answers from the next state, unless this state has one with its label, which may overrule.
+-spec answer(role(), route(), tag(), message(), move(), term(), [move()]) -> outcome().
+answer(Role, Route, _, _, {_, _, _, _, Next, Commits, Enters}, {next_state, Next, Data}, _) ->
+    Commitments = advance(Role#role.commitments, Commits, Enters),
+    enter(Role, Route, Commitments, 0, ?ANNOUNCEMENTS, Data, Next);
+answer(Role, Route, Tag, Message, Move, {send, _, _, _, []} = Send, [Own | _]) when
+    element(1, Own) =:= recv
+->
+    {_, _, _, _, Next, _, _} = Move,
+    #role{fixed = #fixed{places = #{Next := {Moves, _, _}}}} = Role,
+    follow(Role, Route, Tag, Message, Move, Send, Moves);
+answer(Role, Route, Tag, Message, Move, {send, _, Out, _, _} = Send, [Own | Moves]) when
+    element(2, Out) =/= element(3, Own)
+->
+    answer(Role, Route, Tag, Message, Move, Send, Moves);
+answer(Role, _, Tag, Message, Move, Returned, _) ->
     {step, mixed_choice_role:answered(Returned, Move, Tag, Message, Role)}.
 
-%% From here on, `Role' is as it was before the message, and `Sent' counts the sends since.
--spec send(move(), mixed_choice:message(), commitments(), term(), count(), count(), role(), route()) ->
-    outcome().
-send({_, To, _, _, Next, Commits, Enters}, Out, Commitments, Data, Sent, Left, Role, Route) ->
-    {Session, #{To := Pid}} = Route,
-    Pid ! ?MESSAGE(Session, element(1, Commitments), Out),
-    enter(Next, advance(Commitments, Commits, Enters), Data, Sent + 1, Left, Role, Route).
+-spec follow(role(), route(), tag(), message(), move(), tuple(), [move()]) -> outcome().
+follow(#role{} = Role, Route, _, _, Move, {_, To, Out, _, _} = Send, [
+    {send, To, Label, Payloads, _, _, _} = Then | _
+]) when ?CAN_SEND(Role, Route, Out, Label, Payloads) ->
+    {_, _, _, _, _, Commits, Enters} = Move,
+    Commitments = advance(Role#role.commitments, Commits, Enters),
+    send(Role, Route, Commitments, 0, ?ANNOUNCEMENTS, Send, Then);
+follow(Role, Route, Tag, Message, Move, Send, [_ | Moves]) ->
+    follow(Role, Route, Tag, Message, Move, Send, Moves);
+follow(Role, _, Tag, Message, Move, Send, []) ->
+    {step, mixed_choice_role:answered(Send, Move, Tag, Message, Role)}.
 
--spec enter(state(), commitments(), term(), count(), count(), role(), route()) -> outcome().
-enter(State, Commitments, Data, Sent, Left, #role{fixed = #fixed{places = Places}} = Role, Route) ->
-    #{State := {Moves, Handler, Phase}} = Places,
-    if
-        Phase =:= waiting, State =/= done ->
-            {waits, State, rebuild(State, Moves, Handler, Commitments, Data, waiting, Sent, Role)};
-        Phase =:= waiting; Left =:= 0 ->
-            {step, {busy, [], rebuild(State, Moves, Handler, Commitments, Data, Phase, Sent, Role)}};
-        true ->
+%%% What follows it. `Role' is as it was before the message, and `Sent' counts the sends since.
+
+-spec send(role(), route(), commitments(), count(), count(), tuple(), move()) -> outcome().
+send(Role, {Session, Pids} = Route, {Tag, _, _, _} = Commitments, Sent, Left, Send, Move) ->
+    {_, To, Out, Data, _} = Send,
+    #{To := Pid} = Pids,
+    Pid ! ?MESSAGE(Session, Tag, Out),
+    {_, _, _, _, Next, Commits, Enters} = Move,
+    enter(Role, Route, advance(Commitments, Commits, Enters), Sent + 1, Left, Data, Next).
+
+-spec enter(role(), route(), commitments(), count(), count(), term(), state()) -> outcome().
+enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, Left, Data, State) ->
+    case Places of
+        #{State := {_, _, waiting} = Place} when State =/= done ->
+            {waits, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting)};
+        #{State := {Moves, Handler, ready} = Place} when Left > 0 ->
             try Handler(internal, ready, Data) of
-                Returned -> ready(Returned, State, Moves, Handler, Commitments, Data, Sent, Left, Role, Route)
+                keep_state_and_data ->
+                    {waits, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting)};
+                {keep_state, Kept} ->
+                    {waits, State, rebuild(Role, Commitments, Sent, Kept, State, Place, waiting)};
+                Returned ->
+                    ready(Role, Route, Commitments, Sent, Left, Returned, Moves, Data, State)
             catch
                 throw:Thrown ->
-                    ready(Thrown, State, Moves, Handler, Commitments, Data, Sent, Left, Role, Route);
+                    ready(Role, Route, Commitments, Sent, Left, Thrown, Moves, Data, State);
                 Class:Reason:Stack ->
-                    Crashed = rebuild(State, Moves, Handler, Commitments, Data, ready, Sent, Role),
-                    {crashed, {Class, Reason, Stack}, Crashed}
-            end
+                    {crashed, {Class, Reason, Stack}, arrive(Role, Commitments, Sent, Data, State)}
+            end;
+        #{} ->
+            {step, {busy, [], arrive(Role, Commitments, Sent, Data, State)}}
     end.
 
--spec ready(
-    term(), state(), [move()], mixed_choice_callback:handler(), commitments(), term(), count(), count(),
-    role(), route()
-) -> outcome().
-ready(keep_state_and_data, State, Moves, Handler, Commitments, Data, Sent, _, Role, _) ->
-    {waits, State, rebuild(State, Moves, Handler, Commitments, Data, waiting, Sent, Role)};
-ready({keep_state, Data}, State, Moves, Handler, Commitments, _, Sent, _, Role, _) ->
-    {waits, State, rebuild(State, Moves, Handler, Commitments, Data, waiting, Sent, Role)};
-ready(Returned, State, Moves, Handler, Commitments, Before, Sent, Left, Role, Route) ->
-    Move =
-        case Returned of
-            {send, To, Message, _, []} when Route =/= none ->
-                sending(Role#role.fixed#fixed.name, To, Message, Moves);
-            _ ->
-                none
-        end,
-    case Move of
-        {send, _, _, _, _, _, _} ->
-            {send, _, Out, Data, _} = Returned,
-            send(Move, Out, Commitments, Data, Sent, Left - 1, Role, Route);
-        _ ->
-            Ready = rebuild(State, Moves, Handler, Commitments, Before, ready, Sent, Role),
-            {step, mixed_choice_role:announced(Returned, Ready)}
-    end.
+-spec ready(role(), route(), commitments(), count(), count(), term(), [move()], term(), state()) ->
+    outcome().
+ready(#role{} = Role, Route, Commitments, Sent, Left, {send, To, Out, _, []} = Send, [
+    {send, To, Label, Payloads, _, _, _} = Move | _
+], _, _) when ?CAN_SEND(Role, Route, Out, Label, Payloads) ->
+    send(Role, Route, Commitments, Sent, Left - 1, Send, Move);
+ready(Role, Route, Commitments, Sent, Left, Returned, [_ | Moves], Data, State) ->
+    ready(Role, Route, Commitments, Sent, Left, Returned, Moves, Data, State);
+ready(Role, _, Commitments, Sent, _, Returned, [], Data, State) ->
+    {step, mixed_choice_role:announced(Returned, arrive(Role, Commitments, Sent, Data, State))}.
+
+%% The role on entering a state, before any `ready'.
+-spec arrive(role(), commitments(), count(), term(), state()) -> role().
+arrive(#role{fixed = #fixed{places = Places}} = Role, Commitments, Sent, Data, State) ->
+    #{State := {_, _, Phase} = Place} = Places,
+    rebuild(Role, Commitments, Sent, Data, State, Place, Phase).
 
 %% Naming every field is quicker than updating some.
--spec rebuild(
-    state(), [move()], mixed_choice_callback:handler(), commitments(), term(), ready | waiting, count(), role()
-) -> role().
-rebuild(State, Moves, Handler, Commitments, Data, Phase, Sent, Role) ->
+-spec rebuild(role(), commitments(), count(), term(), state(), place(), ready | waiting) -> role().
+rebuild(#role{} = Role, Commitments, Sent, Data, State, {Moves, Handler, _}, Phase) ->
     #role{
         fixed = Role#role.fixed,
         state = State,
@@ -142,16 +172,3 @@ rebuild(State, Moves, Handler, Commitments, Data, Phase, Sent, Role) ->
         received = Role#role.received + 1,
         purged = Role#role.purged
     }.
-
--spec sending(mixed_choice:role(), term(), term(), [move()]) -> move() | turn | none.
-sending(Name, To, Out, Moves) when element(1, Out) =:= Name ->
-    case mixed_choice_machine:sending(To, Out, Moves) of
-        {{turn, _}, _, _, _, _, _, _} -> turn;
-        Other -> Other
-    end;
-sending(_, _, _, _) ->
-    none.
-
--spec advance(commitments(), [mixed_choice_machine:mixed()], [mixed_choice_machine:mixed()]) -> commitments().
-advance(Commitments, [], []) -> Commitments;
-advance(Commitments, Commits, Enters) -> mixed_choice_commitments:advance(Commitments, Commits, Enters).

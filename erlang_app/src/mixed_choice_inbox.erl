@@ -102,7 +102,8 @@ probe(Epoch, Commitments, #lane{openers = Openers, live = Live} = Lane) ->
 %% Takes out one message that has lost its race.
 -spec purge(commitments(), inbox()) -> {message(), inbox()} | none.
 purge(Commitments, Inbox) ->
-    purge(maps:to_list(Inbox), Commitments, Inbox).
+    %% Sorted, so that a seeded run is the same in every VM.
+    purge(lists:keysort(1, maps:to_list(Inbox)), Commitments, Inbox).
 
 -spec purge([{role(), #lane{}}], commitments(), inbox()) -> {message(), inbox()} | none.
 purge([], _, _) ->

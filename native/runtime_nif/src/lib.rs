@@ -2,8 +2,10 @@
 //!
 //! ```text
 //! Map = {Tag, [{Mixed, First, Last}], [{Epoch, From, Until}], [Epoch]}
-//! Tag = {Epoch, Depth, Parent, Frame}
+//! Tag = Depth | {Epoch, Depth, Parent, Frame}
 //! ```
+//!
+//! Before any right turn a tag is its depth alone, which is cheaper to send.
 //!
 //! A term of any other shape raises `badarg`. Each function decodes only the parts that it reads,
 //! and hands back the others as they came.
@@ -17,15 +19,18 @@ mod atoms {
     rustler::atoms! { ready, early, stale, switch }
 }
 
-type TagTerm = (u64, u64, u64, u64);
-type MapTerm<'a> = (TagTerm, Term<'a>, Term<'a>, Term<'a>);
+type MapTerm<'a> = (Term<'a>, Term<'a>, Term<'a>, Term<'a>);
 
 #[rustler::nif]
-fn stale<'a>(env: Env<'a>, map: Term<'a>, message: Term<'a>) -> NifResult<Term<'a>> {
-    let (own, _, _, _): (Term, Term, Term, Term) = map.decode()?;
-    let verdict = match decode_place(own)?.stale_within_epoch(&decode_place(message)?) {
+fn stale<'a>(env: Env<'a>, map: MapTerm<'a>, message: Term<'a>) -> NifResult<Term<'a>> {
+    // Nearly every message bears the role's own tag, which needs no decoding.
+    if map.0 == message {
+        return Ok(atoms::ready().to_term(env));
+    }
+    let message = decode_tag(message)?;
+    let verdict = match decode_tag(map.0)?.stale_within_epoch(&message) {
         Some(verdict) => verdict,
-        None => decode_map(map.decode()?)?.stale(&decode_tag(message.decode()?)),
+        None => decode_map(map)?.stale(&message),
     };
     Ok(match verdict {
         Verdict::Ready => atoms::ready().encode(env),
@@ -45,7 +50,7 @@ fn advance<'a>(
     let mut position = decode_position(map)?;
     for_each(commits, |mixed| decode_mixed(mixed).map(|mixed| position.commit(mixed)))?;
     for_each(enters, |mixed| decode_mixed(mixed).map(|mixed| position.enter(mixed)))?;
-    Ok((encode_tag(position.tag), encode_open(env, &position.open), map.2, map.3))
+    Ok((encode_tag(env, position.tag), encode_open(env, &position.open), map.2, map.3))
 }
 
 #[rustler::nif]
@@ -56,9 +61,9 @@ fn turn<'a>(env: Env<'a>, map: MapTerm<'a>, mixed: u64) -> NifResult<MapTerm<'a>
 }
 
 #[rustler::nif]
-fn switch<'a>(env: Env<'a>, map: MapTerm<'a>, message: TagTerm) -> NifResult<(u64, MapTerm<'a>)> {
+fn switch<'a>(env: Env<'a>, map: MapTerm<'a>, message: Term<'a>) -> NifResult<(u64, MapTerm<'a>)> {
     let mut commitments = decode_map(map)?;
-    let abandoned = commitments.switch(&decode_tag(message));
+    let abandoned = commitments.switch(&decode_tag(message)?);
     Ok((abandoned, encode_map(env, &commitments)))
 }
 
@@ -92,26 +97,26 @@ fn decode_mixed(mixed: u64) -> NifResult<MixedId> {
     if mixed < MAX_MIXED { Ok(MixedId(mixed as u16)) } else { Err(Error::BadArg) }
 }
 
-fn decode_tag((epoch, depth, parent, frame): TagTerm) -> Tag {
-    Tag { epoch: Epoch(epoch), depth, parent: Epoch(parent), frame }
+fn decode_tag(tag: Term) -> NifResult<Tag> {
+    if let Ok(depth) = tag.decode() {
+        return Ok(Tag { depth, ..Tag::default() });
+    }
+    let (epoch, depth, parent, frame) = tag.decode()?;
+    Ok(Tag { epoch: Epoch(epoch), depth, parent: Epoch(parent), frame })
 }
 
-/// The epoch and depth of a tag, which settle nearly every message.
-#[inline(always)]
-fn decode_place(tag: Term) -> NifResult<Tag> {
-    let (epoch, depth, _, _): (u64, u64, Term, Term) = tag.decode()?;
-    Ok(Tag { epoch: Epoch(epoch), depth, ..Tag::default() })
-}
-
-fn encode_tag(tag: Tag) -> TagTerm {
-    (tag.epoch.0, tag.depth, tag.parent.0, tag.frame)
+fn encode_tag(env: Env, tag: Tag) -> Term {
+    match tag.epoch {
+        Epoch::ROOT => tag.depth.encode(env),
+        Epoch(epoch) => (epoch, tag.depth, tag.parent.0, tag.frame).encode(env),
+    }
 }
 
 fn decode_position(map: MapTerm) -> NifResult<Position> {
     let open = decode_list(map.1, |(mixed, first, last)| {
         Ok(Open { mixed: decode_mixed(mixed)?, first, last })
     })?;
-    Ok(Position { tag: decode_tag(map.0), open })
+    Ok(Position { tag: decode_tag(map.0)?, open })
 }
 
 fn encode_open<'a>(env: Env<'a>, open: &[Open]) -> Term<'a> {
@@ -128,7 +133,7 @@ fn decode_map(map: MapTerm) -> NifResult<Commitments> {
 
 fn encode_map<'a>(env: Env<'a>, Commitments { position, history }: &Commitments) -> MapTerm<'a> {
     (
-        encode_tag(position.tag),
+        encode_tag(env, position.tag),
         encode_open(env, &position.open),
         encode_list(env, &history.trail, |stretch| (stretch.epoch.0, stretch.from, stretch.until)),
         encode_list(env, &history.entered, |epoch| epoch.0),

@@ -1,0 +1,30 @@
+%% @private Gives a role a larger heap while it is busy.
+%%
+%% A step leaves some 80 words of garbage, so on the smallest heap a role collects every few
+%% messages, and that costs more than the steps do. A larger heap for every role would waste memory
+%% where sessions are many and slow.
+-module(mixed_choice_heap).
+
+-export([tune/0]).
+
+%% Calls less than this many milliseconds apart mean that the role is busy.
+-define(BUSY, 25).
+-define(WORDS, 4185).
+
+%% To be called after every few hundred messages.
+-spec tune() -> ok.
+tune() ->
+    Now = erlang:monotonic_time(millisecond),
+    {Usual, Words} =
+        case get(?MODULE) of
+            {Then, Own} when Now - Then < ?BUSY ->
+                {Own, max(Own, ?WORDS)};
+            {_, Own} ->
+                {Own, Own};
+            undefined ->
+                {min_heap_size, Own} = process_info(self(), min_heap_size),
+                {Own, Own}
+        end,
+    put(?MODULE, {Now, Usual}),
+    _ = process_flag(min_heap_size, Words),
+    ok.
