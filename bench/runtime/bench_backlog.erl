@@ -1,5 +1,5 @@
 %% Whether a long backlog costs more for each message than a short one. R of runs_ahead.scr finds
-%% it in its mailbox, holds all of it, and then works it off.
+%% it in its mailbox, takes it in to hold, and then drains it.
 -module(bench_backlog).
 
 -export([run/0]).
@@ -15,28 +15,39 @@
 
 -spec run() -> bench_runtime:figures().
 run() ->
-    [Early, Stale, Epochs] = lists:map(fun growth/1, [early, stale, epochs]),
-    [{backlog_growth, max(Early, Stale)}, {backlog_growth_all_switches, Epochs}].
+    [{Early, EarlyIn}, {Stale, StaleIn}, {Epochs, _}] = lists:map(fun growth/1, [early, stale, epochs]),
+    [
+        {backlog_growth, max(Early, Stale)},
+        {backlog_growth_all_switches, Epochs},
+        {backlog_intake_growth, max(EarlyIn, StaleIn)}
+    ].
 
--spec growth(kind()) -> float().
+-spec growth(kind()) -> {Drain :: float(), Intake :: float()}.
 growth(Kind) ->
-    bench_runtime:median([drain(Kind, ?LONG) / drain(Kind, ?SHORT) || _ <- lists:seq(1, ?SAMPLES)]).
+    Sample = fun(_) ->
+        {Short, ShortIn} = measure(Kind, ?SHORT),
+        {Long, LongIn} = measure(Kind, ?LONG),
+        {Long / Short, LongIn / ShortIn}
+    end,
+    {Drains, Intakes} = lists:unzip(lists:map(Sample, lists:seq(1, ?SAMPLES))),
+    {bench_runtime:median(Drains), bench_runtime:median(Intakes)}.
 
 %% Nanoseconds for each message.
--spec drain(kind(), pos_integer()) -> float().
-drain(Kind, Count) ->
+-spec measure(kind(), pos_integer()) -> {Drain :: float(), Intake :: float()}.
+measure(Kind, Count) ->
     Quiet = bench_player:settings(#{}),
     Roles = [{p, Quiet}, {q, Quiet#{budget => 0}}, {r, Quiet#{on := fun gate/4, open => false}}],
     {Session, #{r := R} = Pids} = puppet:session(runs_ahead, Roles, #{notify => none}),
     sys:suspend(R),
     fill(Kind, Count, Pids),
-    puppet:act(R, fun(Data) -> {keep_state, Data#{open := true}} end),
-    true = garbage_collect(R),
-    Time = bench_runtime:time(fun() -> sys:resume(R, infinity), await_empty(R) end),
-    #{received := Received, purged := Purged} = mixed_choice:info(R),
-    true = Received + Purged >= Count andalso (Purged >= Count) =:= (Kind =:= stale),
+    Intake = bench_runtime:time(fun() -> sys:resume(R, infinity), await_mail_read(R) end),
+    #{held := Held} = mixed_choice:info(R),
+    Open = fun(Data) -> {keep_state, Data#{open := true}} end,
+    Drain = bench_runtime:time(fun() -> puppet:act(R, Open), await_empty(R) end),
+    #{purged := Purged} = mixed_choice:info(R),
+    true = Held >= Count andalso (Purged >= Count) =:= (Kind =:= stale),
     mixed_choice:stop(Session),
-    Time / Count.
+    {Drain / Count, Intake / Count}.
 
 -spec gate(atom(), cast, term(), map()) -> mixed_choice:transition(map()).
 gate(_, cast, _, #{open := false}) -> {keep_state_and_data, postpone};
@@ -65,9 +76,13 @@ rounds(Count, Pids) -> bench_player:rounds(Count, q, maps:with([p, q], Pids)).
 
 -spec await_empty(pid()) -> ok.
 await_empty(Pid) ->
-    %% On a slow machine the mailbox takes longer than info/1 waits.
-    {ok, _} = sys:statistics(Pid, get, infinity),
+    await_mail_read(Pid),
     case mixed_choice:info(Pid) of
         #{held := 0} -> ok;
         _ -> await_empty(Pid)
     end.
+
+-spec await_mail_read(pid()) -> ok.
+await_mail_read(Pid) ->
+    {ok, _} = sys:statistics(Pid, get, infinity),
+    ok.

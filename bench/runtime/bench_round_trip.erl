@@ -6,7 +6,7 @@
 -define(ROUNDS, 50000).
 -define(SAMPLES, 41).
 %% What mixed_choice_heap gives a busy role.
--define(BUSY_HEAP, 4185).
+-define(BUSY_HEAP, 10958).
 
 -spec run() -> bench_runtime:figures().
 run() ->

@@ -46,15 +46,18 @@
 -include("mixed_choice_advance.hrl").
 
 -spec deliver(tag(), message(), role(), route()) -> outcome().
-deliver(Tag, Message, #role{received = Received} = Role, _) when Received band 255 =:= 255 ->
-    mixed_choice_heap:tune(),
-    {step, mixed_choice_role:deliver(Tag, Message, Role)};
 deliver(Tag, Message, #role{phase = waiting, agenda = none, inbox = Inbox} = Role, Route) when
     map_size(Inbox) =:= 0
 ->
     case mixed_choice_nif:stale(Role#role.commitments, Tag) of
-        ready -> offer(Role, Route, Tag, Message, Role#role.moves);
-        _ -> {step, mixed_choice_role:deliver(Tag, Message, Role)}
+        %% An embedded role has no route, and the heap is its host's.
+        ready when Role#role.received band 1023 =/= 1023; Route =:= none ->
+            offer(Role, Route, Tag, Message, Role#role.moves);
+        ready ->
+            mixed_choice_heap:tune(),
+            offer(Role, Route, Tag, Message, Role#role.moves);
+        _ ->
+            {step, mixed_choice_role:deliver(Tag, Message, Role)}
     end;
 deliver(Tag, Message, Role, _) ->
     {step, mixed_choice_role:deliver(Tag, Message, Role)}.

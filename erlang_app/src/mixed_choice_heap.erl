@@ -8,10 +8,10 @@
 -export([tune/0]).
 
 %% Calls less than this many milliseconds apart mean that the role is busy.
--define(BUSY, 25).
--define(WORDS, 4185).
+-define(BUSY, 50).
+-define(WORDS, 10958).
 
-%% To be called after every few hundred messages.
+%% To be called about every thousand messages.
 -spec tune() -> ok.
 tune() ->
     Now = erlang:monotonic_time(millisecond),
