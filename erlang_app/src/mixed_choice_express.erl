@@ -54,7 +54,7 @@ deliver(Tag, Message, #role{phase = waiting, agenda = none, inbox = Inbox} = Rol
         ready when Role#role.received band 1023 =/= 1023; Route =:= none ->
             offer(Role, Route, Tag, Message, Role#role.moves);
         ready ->
-            mixed_choice_heap:tune(),
+            mixed_choice_heap:tune(erlang:monotonic_time(millisecond)),
             offer(Role, Route, Tag, Message, Role#role.moves);
         _ ->
             {step, mixed_choice_role:deliver(Tag, Message, Role)}

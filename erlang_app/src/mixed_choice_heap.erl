@@ -5,16 +5,15 @@
 %% where sessions are many and slow.
 -module(mixed_choice_heap).
 
--export([tune/0]).
+-export([tune/1]).
 
 %% Calls less than this many milliseconds apart mean that the role is busy.
 -define(BUSY, 50).
 -define(WORDS, 10958).
 
 %% To be called about every thousand messages.
--spec tune() -> ok.
-tune() ->
-    Now = erlang:monotonic_time(millisecond),
+-spec tune(Milliseconds :: integer()) -> ok.
+tune(Now) ->
     {Usual, Words} =
         case get(?MODULE) of
             {Then, Own} when Now - Then < ?BUSY ->
