@@ -13,7 +13,14 @@ all() ->
     [both_paths_agree, busy_role_gets_a_larger_heap].
 
 both_paths_agree(Config) ->
-    Files = filelib:wildcard(harness:protocol("*")),
+    %% Here one answer could be an overruling turn, or a send from the next state.
+    Twice = harness:write(
+        filename:join(harness:scratch(Config), "twice.scr"),
+        "global protocol Twice(role P, role Q) { rec X {"
+        "  mixed { ask() from Q to P; no() from P to Q; continue X; }"
+        "  or { no() from P to Q; continue X; } } }"
+    ),
+    Files = [Twice | filelib:wildcard(harness:protocol("*"))],
     Protocols = [load(File, Config) || File <- Files],
     Counts = [run(Roles, Seed) || Roles <- Protocols, Seed <- lists:seq(1, 100)],
     ?assert(lists:sum(Counts) > 1000, "the shortcut was hardly taken").
