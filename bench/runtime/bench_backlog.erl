@@ -38,6 +38,7 @@ measure(Kind, Count) ->
     Quiet = bench_player:settings(#{}),
     Roles = [{p, Quiet}, {q, Quiet#{budget => 0}}, {r, Quiet#{on := fun gate/4, open => false}}],
     {Session, #{r := R} = Pids} = puppet:session(runs_ahead, Roles, #{notify => none}),
+    link(Session),
     sys:suspend(R),
     fill(Kind, Count, Pids),
     Intake = bench_runtime:time(fun() -> sys:resume(R, infinity), await_mail_read(R) end),

@@ -44,6 +44,7 @@ start({Protocol, Pacer, Others}, Rounds) ->
     Roles = [{Pacer, #{budget => 0}} | [{Role, #{turns => Turns}} || {Role, Turns} <- Others]],
     Players = [{Role, bench_player:settings(Own)} || {Role, Own} <- Roles],
     {Session, Pids} = puppet:session(Protocol, Players, #{seed => 1, notify => none}),
+    link(Session),
     play(Rounds, {Session, Pacer, Pids}),
     {Session, Pacer, Pids}.
 

@@ -40,9 +40,9 @@ play(State, internal, ready, #{module := Module} = Data) ->
     end;
 play(State, cast, Message, #{module := Module} = Data) ->
     Moves = Module:State(),
-    {_, _, _, _, Next, Commits, _} = lists:keyfind(element(2, Message), 3, Moves),
+    {Kind, _, _, _, Next, Commits, _} = lists:keyfind(element(2, Message), 3, Moves),
     Turns = [Turn || {{turn, Mixed}, _, _, _, _, _, _} = Turn <- Moves, lists:member(Mixed, Commits)],
-    case Turns =/= [] andalso rand:uniform() < maps:get(turns, Data, 0) of
+    case Kind =:= recv andalso Turns =/= [] andalso rand:uniform() < maps:get(turns, Data, 0) of
         true -> send(hd(Turns), Data);
         false -> {next_state, Next, Data}
     end.

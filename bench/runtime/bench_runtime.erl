@@ -13,6 +13,8 @@ main() ->
 
 -spec main([string()]) -> ok.
 main(Names) ->
+    ok = logger:remove_handler(default),
+    ok = logger:add_handler(default, logger_std_h, #{config => #{type => standard_error}}),
     lists:foreach(fun print/1, [Figure || Name <- Names, Figure <- (list_to_atom("bench_" ++ Name)):run()]).
 
 -spec print({atom(), number()}) -> ok.
