@@ -1,10 +1,10 @@
 //! How checking scales. Prints one `key number` a line:
 //!
 //! ```text
-//! cargo bench --quiet --package mixed_choice_core --bench checker [-- COMMAND]
+//! cargo bench --quiet --package mixed_choice_core --bench checker -- COMMAND
 //! ```
 //!
-//! Given the path of the `mixed-choice` command, it also times that, from its start to its exit.
+//! Times are those of the `mixed-choice` command at that path, from its start to its exit.
 
 use mixed_choice_core::compile;
 use mixed_choice_core::diagnostic::render;
@@ -60,32 +60,40 @@ fn median(mut sample: impl FnMut() -> f64) -> f64 {
     all[ROUNDS / 2]
 }
 
-fn command_seconds(command: &str, text: &str) -> f64 {
-    let file = concat!(env!("CARGO_TARGET_TMPDIR"), "/chain.scr");
-    std::fs::write(file, text).expect("cargo's scratch folder is writable");
-    median(|| {
+/// Gives a function that times one run of the command on a protocol.
+fn timer(command: &str, name: &str, text: &str) -> impl Fn() -> f64 + use<> {
+    let (command, file) =
+        (command.to_owned(), format!("{}/{name}.scr", env!("CARGO_TARGET_TMPDIR")));
+    std::fs::write(&file, text).expect("cargo's scratch folder is writable");
+    move || {
         let start = Instant::now();
-        let output = Command::new(command).args(["check", file]).output();
+        let output = Command::new(&command).args(["check", &file]).output();
         assert!(output.expect("the command runs").status.success());
         start.elapsed().as_secs_f64()
-    })
+    }
+}
+
+/// Ten short runs last as long as a long one, so that the machine's drift affects both alike.
+fn growth(short: impl Fn() -> f64, long: impl Fn() -> f64) -> f64 {
+    median(|| long() / ((0..10).map(|_| short()).sum::<f64>() / 10.0))
 }
 
 fn main() {
+    let command = std::env::args().skip(1).find(|argument| !argument.starts_with("--"));
+    let command = command.expect("the path of the mixed-choice command is given");
     let (short, long) = (chain(2000), chain(20_000));
-    println!("check_chain_seconds {:.5}", median(|| measure(&short).0));
-    // Ten short runs last as long as a long one, so that other load on the machine hits both alike.
-    let mean_short = || (0..10).map(|_| measure(&short).0).sum::<f64>() / 10.0;
-    println!("check_growth_time {:.2}", median(|| measure(&long).0 / mean_short()));
-    println!("check_growth_memory {:.2}", measure(&long).1 / measure(&short).1);
-    for (key, text) in [
-        ("check_choices_seconds", protocol(3, (0..40).map(|n| choice(3, n)))),
-        ("check_mixed_choices_seconds", protocol(3, (0..40).map(|n| mixed(3, n)))),
-        ("check_roles_seconds", protocol(50, [choice(50, 0), mixed(50, 0)])),
+    for (name, text) in [
+        ("chain", &short),
+        ("choices", &protocol(3, (0..40).map(|n| choice(3, n)))),
+        ("mixed_choices", &protocol(3, (0..40).map(|n| mixed(3, n)))),
+        ("roles", &protocol(50, [choice(50, 0), mixed(50, 0)])),
     ] {
-        println!("{key} {:.5}", median(|| measure(&text).0));
+        println!("check_{name}_seconds {:.5}", median(timer(&command, name, text)));
     }
-    if let Some(command) = std::env::args().skip(1).find(|argument| !argument.starts_with("--")) {
-        println!("check_chain_command_seconds {:.5}", command_seconds(&command, &short));
-    }
+    let time = growth(timer(&command, "short", &short), timer(&command, "long", &long));
+    println!("check_growth_time {time:.2}");
+    println!("check_growth_memory {:.2}", measure(&long).1 / measure(&short).1);
+    // The plugin's NIF uses the system's allocator, as this process does.
+    let time = growth(|| measure(&short).0, || measure(&long).0);
+    println!("check_growth_time_system_allocator {time:.2}");
 }

@@ -8,6 +8,11 @@ use mixed_choice_driver::{self as driver, Diagram, Format, Report, Run, Status, 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
+/// Checking makes many small values. glibc's allocator scatters them, and time then grows faster
+/// than the protocol.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let Arguments { command } = Arguments::parse();
     let (report, _) = driver::run(|report| execute(command, report));
