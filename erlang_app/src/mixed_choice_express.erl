@@ -41,13 +41,13 @@
     | {crashed, {error | exit, term(), erlang:stacktrace()}, role()}
     | {step, mixed_choice_role:step()}.
 
--compile({inline, [rebuild/7]}).
+-compile({inline, [send/4, rebuild/7]}).
 
 -include("mixed_choice_advance.hrl").
 
 -spec deliver(tag(), message(), role(), route()) -> outcome().
 deliver(Tag, Message, #role{phase = waiting, agenda = none, inbox = Inbox} = Role, Route) when
-    map_size(Inbox) =:= 0
+    Inbox =:= #{}
 ->
     case mixed_choice_nif:stale(Role#role.commitments, Tag) of
         %% An embedded role has no route, and the heap is its host's.
@@ -98,26 +98,31 @@ answer(Role, _, Tag, Message, Move, Returned, _) ->
     {step, mixed_choice_role:answered(Returned, Move, Tag, Message, Role)}.
 
 -spec follow(role(), route(), tag(), message(), move(), tuple(), [move()]) -> outcome().
-follow(#role{} = Role, Route, _, _, Move, {_, To, Out, _, _} = Send, [
-    {send, To, Label, Payloads, _, _, _} = Then | _
+follow(#role{commitments = Before} = Role, Route, _, _, Move, {_, To, Out, Data, _}, [
+    {send, To, Label, Payloads, Next, Commits, Enters} | _
 ]) when ?CAN_SEND(Role, Route, Out, Label, Payloads) ->
-    {_, _, _, _, _, Commits, Enters} = Move,
-    Commitments = advance(Role#role.commitments, Commits, Enters),
-    send(Role, Route, Commitments, 0, ?ANNOUNCEMENTS, Send, Then);
+    case Move of
+        %% Committing does not change the tag, so it can wait and share the send's advance.
+        {_, _, _, _, _, Earlier, []} when Commits =:= [] ->
+            send(Route, To, Before, Out),
+            enter(Role, Route, advance(Before, Earlier, Enters), 1, ?ANNOUNCEMENTS, Data, Next);
+        {_, _, _, _, _, Earlier, Entered} ->
+            Between = advance(Before, Earlier, Entered),
+            send(Route, To, Between, Out),
+            enter(Role, Route, advance(Between, Commits, Enters), 1, ?ANNOUNCEMENTS, Data, Next)
+    end;
 follow(Role, Route, Tag, Message, Move, Send, [_ | Moves]) ->
     follow(Role, Route, Tag, Message, Move, Send, Moves);
 follow(Role, _, Tag, Message, Move, Send, []) ->
     {step, mixed_choice_role:answered(Send, Move, Tag, Message, Role)}.
 
-%%% What follows it. `Role' is as it was before the message, and `Sent' counts the sends since.
-
--spec send(role(), route(), commitments(), count(), count(), tuple(), move()) -> outcome().
-send(Role, {Session, Pids} = Route, {Tag, _, _, _} = Commitments, Sent, Left, Send, Move) ->
-    {_, To, Out, Data, _} = Send,
+-spec send(route(), mixed_choice:role(), commitments(), message()) -> ok.
+send({Session, Pids}, To, {Tag, _, _, _}, Out) ->
     #{To := Pid} = Pids,
     Pid ! ?MESSAGE(Session, Tag, Out),
-    {_, _, _, _, Next, Commits, Enters} = Move,
-    enter(Role, Route, advance(Commitments, Commits, Enters), Sent + 1, Left, Data, Next).
+    ok.
+
+%%% What follows it. `Role' is as it was before the message, and `Sent' counts the sends since.
 
 -spec enter(role(), route(), commitments(), count(), count(), term(), state()) -> outcome().
 enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, Left, Data, State) ->
@@ -144,10 +149,11 @@ enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, L
 
 -spec ready(role(), route(), commitments(), count(), count(), term(), [move()], term(), state()) ->
     outcome().
-ready(#role{} = Role, Route, Commitments, Sent, Left, {send, To, Out, _, []} = Send, [
-    {send, To, Label, Payloads, _, _, _} = Move | _
+ready(#role{} = Role, Route, Commitments, Sent, Left, {send, To, Out, Data, []}, [
+    {send, To, Label, Payloads, Next, Commits, Enters} | _
 ], _, _) when ?CAN_SEND(Role, Route, Out, Label, Payloads) ->
-    send(Role, Route, Commitments, Sent, Left - 1, Send, Move);
+    send(Route, To, Commitments, Out),
+    enter(Role, Route, advance(Commitments, Commits, Enters), Sent + 1, Left - 1, Data, Next);
 ready(Role, Route, Commitments, Sent, Left, Returned, [_ | Moves], Data, State) ->
     ready(Role, Route, Commitments, Sent, Left, Returned, Moves, Data, State);
 ready(Role, _, Commitments, Sent, _, Returned, [], Data, State) ->
