@@ -15,7 +15,8 @@
 
 -spec run() -> bench_runtime:figures().
 run() ->
-    [{Early, EarlyIn}, {Stale, StaleIn}, {Epochs, _}] = lists:map(fun growth/1, [early, stale, epochs]),
+    [{Early, EarlyIn}, {Stale, StaleIn}, {Epochs, _}] =
+        lists:map(fun growth/1, [early, stale, epochs]),
     [
         {backlog_growth, max(Early, Stale)},
         {backlog_growth_all_switches, Epochs},

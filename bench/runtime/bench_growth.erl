@@ -8,7 +8,8 @@
 -define(WINDOW, 5000).
 -define(SAMPLES, 21).
 
--type scenario() :: {mixed_choice:protocol(), Pacer :: mixed_choice:role(), [{mixed_choice:role(), Turns :: float()}]}.
+-type scenario() ::
+    {mixed_choice:protocol(), Pacer :: mixed_choice:role(), [{mixed_choice:role(), Turns :: float()}]}.
 -type game() :: {mixed_choice:session(), mixed_choice:role(), #{mixed_choice:role() => pid()}}.
 
 -spec run() -> bench_runtime:figures().
@@ -20,7 +21,11 @@ run() ->
         {runs_ahead, q, [{p, 0.0}, {r, 0.0}]}
     ],
     {Times, Memories, Tags} = lists:unzip3(lists:map(fun measure/1, Scenarios)),
-    [{growth_time, lists:max(Times)}, {growth_memory, lists:max(Memories)}, {tag_bytes, lists:max(Tags)}].
+    [
+        {growth_time, lists:max(Times)},
+        {growth_memory, lists:max(Memories)},
+        {tag_bytes, lists:max(Tags)}
+    ].
 
 %% One old session is timed in turn with young ones, so that the machine's drift affects both.
 -spec measure(scenario()) -> {float(), float(), pos_integer()}.
@@ -60,7 +65,8 @@ memory({_, _, Pids}) ->
     Live = fun(Pid) ->
         true = garbage_collect(Pid),
         {_, Info} = process_info(Pid, garbage_collection_info),
-        lists:sum([proplists:get_value(Key, Info) || Key <- [heap_size, old_heap_size, stack_size, bin_vheap_size]])
+        Parts = [heap_size, old_heap_size, stack_size, bin_vheap_size],
+        lists:sum([proplists:get_value(Part, Info) || Part <- Parts])
     end,
     lists:sum(lists:map(Live, maps:values(Pids))).
 
@@ -76,7 +82,10 @@ largest_tag({_, _, Pids} = Game) ->
 -spec tag_sizes(reference()) -> [pos_integer()].
 tag_sizes(Delivered) ->
     receive
-        {trace, _, send, {'$mixed_choice', _, Tag, _}, _} -> [byte_size(term_to_binary(Tag)) | tag_sizes(Delivered)];
-        {trace, _, send, _, _} -> tag_sizes(Delivered);
-        {trace_delivered, all, Delivered} -> []
+        {trace, _, send, {'$mixed_choice', _, Tag, _}, _} ->
+            [byte_size(term_to_binary(Tag)) | tag_sizes(Delivered)];
+        {trace, _, send, _, _} ->
+            tag_sizes(Delivered);
+        {trace_delivered, all, Delivered} ->
+            []
     end.

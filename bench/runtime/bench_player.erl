@@ -19,7 +19,9 @@ rounds(0, _, _) ->
     ok;
 rounds(Count, Pacer, Pids) ->
     Batch = min(Count, ?BATCH),
-    Resume = fun(Data) -> {keep_state, Data#{budget := Batch, paced => true}, {next_event, internal, ready}} end,
+    Resume = fun(Data) ->
+        {keep_state, Data#{budget := Batch, paced => true}, {next_event, internal, ready}}
+    end,
     puppet:act(map_get(Pacer, Pids), Resume),
     receive
         spent -> maps:foreach(fun(_, Pid) -> mixed_choice:info(Pid) end, Pids)
@@ -41,7 +43,7 @@ play(State, internal, ready, #{module := Module} = Data) ->
 play(State, cast, Message, #{module := Module} = Data) ->
     Moves = Module:State(),
     {Kind, _, _, _, Next, Commits, _} = lists:keyfind(element(2, Message), 3, Moves),
-    Turns = [Turn || {{turn, Mixed}, _, _, _, _, _, _} = Turn <- Moves, lists:member(Mixed, Commits)],
+    Turns = [Turn || {{turn, Of}, _, _, _, _, _, _} = Turn <- Moves, lists:member(Of, Commits)],
     case Kind =:= recv andalso Turns =/= [] andalso rand:uniform() < maps:get(turns, Data, 0) of
         true -> send(hd(Turns), Data);
         false -> {next_state, Next, Data}

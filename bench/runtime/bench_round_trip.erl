@@ -36,7 +36,7 @@ sample() ->
 plain(Options) ->
     bench_runtime:time(fun() -> bench_plain:play(?ROUNDS, Options) end).
 
-%% A callback may send in answer to a message, as the plain one does, or take it and send on `ready'.
+%% A callback may send in answer to a message, as the plain one does, or later on `ready'.
 -spec generated(at_once | when_ready, at_once | when_ready | turn_first) -> integer().
 generated(Style, Server) ->
     Roles = #{client => {bench_client, {Style, ?ROUNDS}}, server => {bench_server, Server}},

@@ -15,7 +15,8 @@ main() ->
 main(Names) ->
     ok = logger:remove_handler(default),
     ok = logger:add_handler(default, logger_std_h, #{config => #{type => standard_error}}),
-    lists:foreach(fun print/1, [Figure || Name <- Names, Figure <- (list_to_atom("bench_" ++ Name)):run()]).
+    Run = fun(Name) -> (list_to_atom("bench_" ++ Name)):run() end,
+    lists:foreach(fun print/1, lists:flatmap(Run, Names)).
 
 -spec print({atom(), number()}) -> ok.
 print({Key, Number}) when is_integer(Number) -> io:format("~s ~b~n", [Key, Number]);

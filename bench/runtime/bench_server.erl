@@ -13,8 +13,10 @@ init(Style) -> {ok, Style}.
 -spec await_request_or_quit(cast | internal, term(), data()) -> mixed_choice:transition(data()).
 await_request_or_quit(internal, ready, turn_first) -> gen_retry_loop_server:send_too_slow(at_once);
 await_request_or_quit(internal, ready, _) -> keep_state_and_data;
-await_request_or_quit(cast, {client, request, N}, at_once) -> gen_retry_loop_server:send_reply(N, at_once);
-await_request_or_quit(cast, {client, request, N}, when_ready) -> {next_state, send_reply, {request, N}};
+await_request_or_quit(cast, {client, request, N}, at_once) ->
+    gen_retry_loop_server:send_reply(N, at_once);
+await_request_or_quit(cast, {client, request, N}, when_ready) ->
+    {next_state, send_reply, {request, N}};
 await_request_or_quit(cast, {client, quit}, Data) -> {next_state, send_bye, Data}.
 
 -spec send_reply(internal, ready, data()) -> mixed_choice:transition(data()).

@@ -17,4 +17,7 @@ run() ->
     Used = erlang:memory(total) - Before,
     true = lists:all(fun erlang:is_process_alive/1, Sessions),
     lists:foreach(fun mixed_choice:stop/1, Sessions),
-    [{session_bytes, Used div ?SESSIONS}, {session_starts_per_second, ?SESSIONS * 1000000 div Micros}].
+    [
+        {session_bytes, Used div ?SESSIONS},
+        {session_starts_per_second, ?SESSIONS * 1000000 div Micros}
+    ].

@@ -16,7 +16,8 @@ play(Title, Script) ->
     {ok, Session} = mixed_choice:start_link(timeout, Roles, #{trace => self()}),
     Seen = Script(mixed_choice:roles(Session)),
     {ok, Results} = mixed_choice:await(Session, infinity),
-    io:format("~n~s:~n~s~p~n", [Title, mixed_choice:format_trace(Seen ++ rest_of_trace()), Results]).
+    Lines = mixed_choice:format_trace(Seen ++ rest_of_trace()),
+    io:format("~n~s:~n~s~p~n", [Title, Lines, Results]).
 
 -spec on_time(pids()) -> [].
 on_time(#{a := A, b := B}) ->

@@ -11,13 +11,16 @@
 init([]) ->
     {ok, undecided}.
 
--spec await_a2(gen_statem:event_type(), term(), outcome()) -> gen_timeout_c:await_a2_result(outcome()).
+-spec await_a2(gen_statem:event_type(), term(), outcome()) ->
+    gen_timeout_c:await_a2_result(outcome()).
 await_a2(cast, {a, a2}, Outcome) -> {next_state, await_a3, Outcome};
 await_a2(cast, {b, 'TOc'}, _) -> {next_state, done, timed_out}.
 
--spec await_a3(gen_statem:event_type(), term(), outcome()) -> gen_timeout_c:await_a3_result(outcome()).
+-spec await_a3(gen_statem:event_type(), term(), outcome()) ->
+    gen_timeout_c:await_a3_result(outcome()).
 await_a3(cast, {b, a3}, _) -> {next_state, send_a5, served};
 await_a3(cast, {b, 'TOc'}, _) -> {next_state, done, timed_out}.
 
--spec send_a5(gen_statem:event_type(), term(), outcome()) -> gen_timeout_c:send_a5_result(outcome()).
+-spec send_a5(gen_statem:event_type(), term(), outcome()) ->
+    gen_timeout_c:send_a5_result(outcome()).
 send_a5(internal, ready, Outcome) -> gen_timeout_c:send_a5(Outcome).
