@@ -57,7 +57,7 @@ play(State, Type, Content, #{module := Module, role := Name, count := Count} = B
         end,
     case rand:uniform(40) of
         1 -> pick([{next_state, done, Data} | Sends(pick(map_get(states, Module:describe())))]);
-        2 -> pick([{next_state, State, Data} | Sends(State)]);
+        2 -> pick([{next_state, State, Data}, {keep_state, Data} | Sends(State)]);
         3 -> throw(pick(Allowed));
         _ -> pick(Allowed)
     end.

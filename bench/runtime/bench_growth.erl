@@ -9,7 +9,7 @@
 -define(SAMPLES, 21).
 
 -type scenario() ::
-    {mixed_choice:protocol(), Pacer :: mixed_choice:role(), [{mixed_choice:role(), Turns :: float()}]}.
+    {mixed_choice:protocol(), Pacer :: mixed_choice:role(), [{atom(), Turns :: float()}]}.
 -type game() :: {mixed_choice:session(), mixed_choice:role(), #{mixed_choice:role() => pid()}}.
 
 -spec run() -> bench_runtime:figures().

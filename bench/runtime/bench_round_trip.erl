@@ -17,6 +17,7 @@ run() ->
         {round_trip_ratio, Ratio(at_once, plain)},
         {round_trip_ratio_two_steps, Ratio(when_ready, plain)},
         {round_trip_ratio_after_a_turn, Ratio(turned, plain)},
+        {round_trip_ratio_with_timeouts, Ratio(timed, plain_timed)},
         {round_trip_ratio_same_heap, Ratio(at_once, roomy)},
         {round_trip_ns, Time(at_once)},
         {round_trip_plain_ns, Time(plain)}
@@ -25,19 +26,21 @@ run() ->
 -spec sample() -> #{atom() => integer()}.
 sample() ->
     #{
-        plain => plain([]),
+        plain => plain(server, []),
         at_once => generated(at_once, at_once),
         when_ready => generated(when_ready, when_ready),
         turned => generated(at_once, turn_first),
-        roomy => plain([{min_heap_size, ?BUSY_HEAP}])
+        roomy => plain(server, [{min_heap_size, ?BUSY_HEAP}]),
+        timed => generated(at_once, timed),
+        plain_timed => plain(timed, [])
     }.
 
--spec plain([proc_lib:start_spawn_option()]) -> integer().
-plain(Options) ->
-    bench_runtime:time(fun() -> bench_plain:play(?ROUNDS, Options) end).
+-spec plain(server | timed, [proc_lib:start_spawn_option()]) -> integer().
+plain(Kind, Options) ->
+    bench_runtime:time(fun() -> bench_plain:play(?ROUNDS, Kind, Options) end).
 
 %% A callback may send in answer to a message, as the plain one does, or later on `ready'.
--spec generated(at_once | when_ready, at_once | when_ready | turn_first) -> integer().
+-spec generated(at_once | when_ready, at_once | when_ready | turn_first | timed) -> integer().
 generated(Style, Server) ->
     Roles = #{client => {bench_client, {Style, ?ROUNDS}}, server => {bench_server, Server}},
     bench_runtime:time(fun() ->

@@ -7,9 +7,9 @@
 %% the arguments kept in their places, because saving and shuffling them is most of what is left.
 -module(mixed_choice_express).
 
--export([deliver/4]).
+-export([answers/3, deliver/4]).
 
--export_type([route/0, outcome/0]).
+-export_type([route/0, answer/0, outcome/0]).
 
 -include("mixed_choice_role.hrl").
 -include("mixed_choice_wire.hrl").
@@ -17,12 +17,9 @@
 %% How many times `ready' is announced before the host may look at its mailbox.
 -define(ANNOUNCEMENTS, 2).
 
-%% Whether a send helper's message fits a move, and can be sent from here.
--define(CAN_SEND(Role, Route, Out, Label, Payloads),
-    Route =/= none,
-    element(2, Out) =:= Label,
-    element(1, Out) =:= Role#role.fixed#fixed.name,
-    tuple_size(Out) =:= Payloads + 2
+%% Whether a send helper's message fits an answer, and can be sent from here.
+-define(CAN_SEND(Route, Out, Name, Label, Size),
+    element(2, Out) =:= Label, element(1, Out) =:= Name, tuple_size(Out) =:= Size, Route =/= none
 ).
 
 -type role() :: mixed_choice_role:role().
@@ -35,6 +32,16 @@
 
 %% With `none', every send takes the general path.
 -type route() :: {Session :: pid(), #{mixed_choice:role() => pid()}} | none.
+%% A plain send, in the form that is quickest to match.
+-type answer() :: {
+    To :: mixed_choice:role(),
+    Own :: mixed_choice:role(),
+    Label :: atom(),
+    MessageSize :: pos_integer(),
+    Next :: state(),
+    Commits :: [mixed_choice_machine:mixed()],
+    Enters :: [mixed_choice_machine:mixed()]
+}.
 %% `waits': nothing is left to do. `crashed': in a callback, after the moves that the role shows.
 -type outcome() ::
     {waits, state(), role()}
@@ -44,6 +51,17 @@
 -compile({inline, [send/4, rebuild/7]}).
 
 -include("mixed_choice_advance.hrl").
+
+%% The sends of a state that can be made here. One that is also a turn in some state cannot, since
+%% as the answer to a message it may be meant to overrule.
+-spec answers(mixed_choice:role(), [move()], Turns :: [{mixed_choice:role(), atom()}]) ->
+    [answer()].
+answers(Name, Moves, Turns) ->
+    [
+        {To, Name, Label, Payloads + 2, Next, Commits, Enters}
+     || {send, To, Label, Payloads, Next, Commits, Enters} <- Moves,
+        not lists:member({To, Label}, Turns)
+    ].
 
 -spec deliver(tag(), message(), role(), route()) -> outcome().
 deliver(Tag, Message, #role{phase = waiting, agenda = none, inbox = Inbox} = Role, Route) when
@@ -68,39 +86,35 @@ deliver(Tag, Message, Role, _) ->
 offer(Role, Route, Tag, Message, [{recv, Peer, Label, _, _, _, _} = Move | _]) when
     element(2, Message) =:= Label, element(1, Message) =:= Peer
 ->
-    #role{handler = Handler, data = Data, moves = Moves} = Role,
+    #role{handler = Handler, data = Data} = Role,
     try Handler(cast, Message, Data) of
-        Returned -> answer(Role, Route, Tag, Message, Move, Returned, Moves)
+        {send, _, _, _, []} = Send ->
+            {_, _, _, _, Next, _, _} = Move,
+            #role{fixed = #fixed{places = #{Next := {_, _, _, Answers}}}} = Role,
+            follow(Role, Route, Tag, Message, Move, Send, Answers);
+        {keep_state, Kept} when element(5, Move) =:= Role#role.state ->
+            take(Role, Route, Move, Kept);
+        {next_state, Next, Kept} when element(5, Move) =:= Next ->
+            take(Role, Route, Move, Kept);
+        Returned ->
+            {step, mixed_choice_role:answered(Returned, Move, Tag, Message, Role)}
     catch
-        throw:Thrown -> answer(Role, Route, Tag, Message, Move, Thrown, Moves)
+        throw:Thrown -> {step, mixed_choice_role:answered(Thrown, Move, Tag, Message, Role)}
     end;
 offer(Role, Route, Tag, Message, [_ | Moves]) ->
     offer(Role, Route, Tag, Message, Moves);
 offer(Role, _, Tag, Message, []) ->
     {step, mixed_choice_role:deliver(Tag, Message, Role)}.
 
-%% A send answers from the next state, unless this state has one with its label, which may overrule.
--spec answer(role(), route(), tag(), message(), move(), term(), [move()]) -> outcome().
-answer(Role, Route, _, _, {_, _, _, _, Next, Commits, Enters}, {next_state, Next, Data}, _) ->
-    Commitments = advance(Role#role.commitments, Commits, Enters),
-    enter(Role, Route, Commitments, 0, ?ANNOUNCEMENTS, Data, Next);
-answer(Role, Route, Tag, Message, Move, {send, _, _, _, []} = Send, [Own | _]) when
-    element(1, Own) =:= recv
-->
-    {_, _, _, _, Next, _, _} = Move,
-    #role{fixed = #fixed{places = #{Next := {Moves, _, _}}}} = Role,
-    follow(Role, Route, Tag, Message, Move, Send, Moves);
-answer(Role, Route, Tag, Message, Move, {send, _, Out, _, _} = Send, [Own | Moves]) when
-    element(2, Out) =/= element(3, Own)
-->
-    answer(Role, Route, Tag, Message, Move, Send, Moves);
-answer(Role, _, Tag, Message, Move, Returned, _) ->
-    {step, mixed_choice_role:answered(Returned, Move, Tag, Message, Role)}.
+-spec take(role(), route(), move(), term()) -> outcome().
+take(#role{commitments = Before} = Role, Route, {_, _, _, _, Next, Commits, Enters}, Data) ->
+    enter(Role, Route, advance(Before, Commits, Enters), 0, ?ANNOUNCEMENTS, Data, Next).
 
--spec follow(role(), route(), tag(), message(), move(), tuple(), [move()]) -> outcome().
-follow(#role{commitments = Before} = Role, Route, _, _, Move, {_, To, Out, Data, _}, [
-    {send, To, Label, Payloads, Next, Commits, Enters} | _
-]) when ?CAN_SEND(Role, Route, Out, Label, Payloads) ->
+-spec follow(role(), route(), tag(), message(), move(), tuple(), [answer()]) -> outcome().
+follow(Role, Route, _, _, Move, {_, To, Out, Data, _}, [
+    {To, Name, Label, Size, Next, Commits, Enters} | _
+]) when ?CAN_SEND(Route, Out, Name, Label, Size) ->
+    Before = Role#role.commitments,
     case Move of
         %% Committing does not change the tag, so it can wait and share the send's advance.
         {_, _, _, _, _, Earlier, []} when Commits =:= [] ->
@@ -111,8 +125,8 @@ follow(#role{commitments = Before} = Role, Route, _, _, Move, {_, To, Out, Data,
             send(Route, To, Between, Out),
             enter(Role, Route, advance(Between, Commits, Enters), 1, ?ANNOUNCEMENTS, Data, Next)
     end;
-follow(Role, Route, Tag, Message, Move, Send, [_ | Moves]) ->
-    follow(Role, Route, Tag, Message, Move, Send, Moves);
+follow(Role, Route, Tag, Message, Move, Send, [_ | Answers]) ->
+    follow(Role, Route, Tag, Message, Move, Send, Answers);
 follow(Role, _, Tag, Message, Move, Send, []) ->
     {step, mixed_choice_role:answered(Send, Move, Tag, Message, Role)}.
 
@@ -127,19 +141,19 @@ send({Session, Pids}, To, {Tag, _, _, _}, Out) ->
 -spec enter(role(), route(), commitments(), count(), count(), term(), state()) -> outcome().
 enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, Left, Data, State) ->
     case Places of
-        #{State := {_, _, waiting} = Place} when State =/= done ->
+        #{State := {_, _, waiting, _} = Place} when State =/= done ->
             {waits, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting)};
-        #{State := {Moves, Handler, ready} = Place} when Left > 0 ->
+        #{State := {_, Handler, ready, Answers} = Place} when Left > 0 ->
             try Handler(internal, ready, Data) of
                 keep_state_and_data ->
                     {waits, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting)};
                 {keep_state, Kept} ->
                     {waits, State, rebuild(Role, Commitments, Sent, Kept, State, Place, waiting)};
                 Returned ->
-                    ready(Role, Route, Commitments, Sent, Left, Returned, Moves, Data, State)
+                    ready(Role, Route, Commitments, Sent, Left, Returned, Answers, Data, State)
             catch
                 throw:Thrown ->
-                    ready(Role, Route, Commitments, Sent, Left, Thrown, Moves, Data, State);
+                    ready(Role, Route, Commitments, Sent, Left, Thrown, Answers, Data, State);
                 Class:Reason:Stack ->
                     {crashed, {Class, Reason, Stack}, arrive(Role, Commitments, Sent, Data, State)}
             end;
@@ -147,27 +161,28 @@ enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, L
             {step, {busy, [], arrive(Role, Commitments, Sent, Data, State)}}
     end.
 
--spec ready(role(), route(), commitments(), count(), count(), term(), [move()], term(), state()) ->
-    outcome().
-ready(#role{} = Role, Route, Commitments, Sent, Left, {send, To, Out, Data, []}, [
-    {send, To, Label, Payloads, Next, Commits, Enters} | _
-], _, _) when ?CAN_SEND(Role, Route, Out, Label, Payloads) ->
+-spec ready(
+    role(), route(), commitments(), count(), count(), term(), [answer()], term(), state()
+) -> outcome().
+ready(Role, Route, Commitments, Sent, Left, {send, To, Out, Data, []}, [
+    {To, Name, Label, Size, Next, Commits, Enters} | _
+], _, _) when ?CAN_SEND(Route, Out, Name, Label, Size) ->
     send(Route, To, Commitments, Out),
     enter(Role, Route, advance(Commitments, Commits, Enters), Sent + 1, Left - 1, Data, Next);
-ready(Role, Route, Commitments, Sent, Left, Returned, [_ | Moves], Data, State) ->
-    ready(Role, Route, Commitments, Sent, Left, Returned, Moves, Data, State);
+ready(Role, Route, Commitments, Sent, Left, Returned, [_ | Answers], Data, State) ->
+    ready(Role, Route, Commitments, Sent, Left, Returned, Answers, Data, State);
 ready(Role, _, Commitments, Sent, _, Returned, [], Data, State) ->
     {step, mixed_choice_role:announced(Returned, arrive(Role, Commitments, Sent, Data, State))}.
 
 %% The role on entering a state, before any `ready'.
 -spec arrive(role(), commitments(), count(), term(), state()) -> role().
 arrive(#role{fixed = #fixed{places = Places}} = Role, Commitments, Sent, Data, State) ->
-    #{State := {_, _, Phase} = Place} = Places,
+    #{State := {_, _, Phase, _} = Place} = Places,
     rebuild(Role, Commitments, Sent, Data, State, Place, Phase).
 
 %% Naming every field is quicker than updating some.
 -spec rebuild(role(), commitments(), count(), term(), state(), place(), ready | waiting) -> role().
-rebuild(#role{} = Role, Commitments, Sent, Data, State, {Moves, Handler, _}, Phase) ->
+rebuild(#role{} = Role, Commitments, Sent, Data, State, {Moves, Handler, _, _}, Phase) ->
     #role{
         fixed = Role#role.fixed,
         state = State,

@@ -2,7 +2,7 @@
 -module(mixed_choice_machine).
 
 -export([module/2, describe/2, load/3]).
--export([receiving/2, sending/3, allowed/1, target/2, failable/1, reaches/3]).
+-export([receiving/2, sending/3, allowed/1, target/2, turns/1, failable/1, reaches/3]).
 
 -export_type([description/0, move/0, mixed/0, state/0, machine/0, allowed/0]).
 
@@ -133,6 +133,12 @@ target(Allowed, Moves) ->
 direction(send) -> send;
 direction({turn, _}) -> send;
 direction(_) -> take.
+
+%% The peer and label of each turn that a role has anywhere.
+-spec turns(machine()) -> [{role(), atom()}].
+turns(#{moves := Table}) ->
+    Moves = lists:append(maps:values(Table)),
+    lists:usort([{To, Label} || {{turn, _}, To, Label, _, _, _, _} <- Moves]).
 
 %% The roles that some right side counts as failed, each with the observers of those sides.
 -spec failable(description()) -> #{role() => [role(), ...]}.

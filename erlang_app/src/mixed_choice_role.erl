@@ -44,8 +44,12 @@ new(#{callback := Callback, description := Description, moves := Table} = Machin
     #{role := Name, start := State, enters := Enters} = Description,
     case mixed_choice_callback:init(Callback, Args) of
         {ok, Data, Actions} ->
-            Place = fun(At, Moves) -> {Moves, fun Callback:At/3, phase(Moves)} end,
-            #{State := {First, Handler, Phase}} = Places = maps:map(Place, Table),
+            Turns = mixed_choice_machine:turns(Machine),
+            Place = fun(At, Moves) ->
+                Answers = mixed_choice_express:answers(Name, Moves, Turns),
+                {Moves, fun Callback:At/3, phase(Moves), Answers}
+            end,
+            #{State := {First, Handler, Phase, _}} = Places = maps:map(Place, Table),
             Fixed = #fixed{name = Name, callback = Callback, places = Places, machine = Machine},
             Root = mixed_choice_commitments:new(),
             Role = #role{
@@ -299,7 +303,7 @@ sending(_, _, _, _) ->
 
 -spec take(move(), tag(), message(), term(), role()) -> {[effect()], role()}.
 take({recv, _, _, _, Next, Commits, Enters}, _, Message, Data, Role) ->
-    #{Next := {Moves, Handler, Phase}} = Role#role.fixed#fixed.places,
+    #{Next := {Moves, Handler, Phase, _}} = Role#role.fixed#fixed.places,
     {[{taken, Message}], Role#role{
         state = Next,
         moves = Moves,
@@ -320,7 +324,7 @@ take({{switch, Mixed}, _, _, _, _, _, _} = Move, Tag, Message, Data, Role) ->
 -spec send(move(), message(), term(), term(), [effect()], role(), role()) -> step().
 send({send, To, _, _, Next, Commits, Enters}, Out, Data, Actions, Effects, Role, Before) ->
     #role{fixed = #fixed{places = Places}, commitments = Commitments, inbox = Inbox} = Role,
-    #{Next := {Moves, Handler, Phase}} = Places,
+    #{Next := {Moves, Handler, Phase, _}} = Places,
     Sent = Role#role{
         state = Next,
         moves = Moves,
@@ -392,7 +396,7 @@ refuse(Result, Event, Allowed, Role) ->
 %% What a callback may answer to a message.
 -spec answers(move(), role()) -> [term()].
 answers({_, _, _, _, Next, _, _} = Move, #role{fixed = #fixed{places = Places}, moves = Moves}) ->
-    #{Next := {Then, _, _}} = Places,
+    #{Next := {Then, _, _, _}} = Places,
     Turns = [Turn || Turn <- Moves, overruling(Move, Turn) =/= none],
     [{next_state, Next} | lists:usort(mixed_choice_violation:sends(Turns ++ Then))].
 

@@ -1,8 +1,14 @@
 %% A role, for mixed_choice_role, its shortcut mixed_choice_express, and mixed_choice_closing.
 %% Others use their functions.
 
-%% A state: its moves, its function in the callback module, and the phase in which it is entered.
--type place() :: {[mixed_choice_machine:move()], mixed_choice_callback:handler(), ready | waiting}.
+%% A state: its moves, its function in the callback module, the phase in which it is entered, and
+%% the sends that the shortcut can make from it.
+-type place() :: {
+    [mixed_choice_machine:move()],
+    mixed_choice_callback:handler(),
+    ready | waiting,
+    [mixed_choice_express:answer()]
+}.
 
 %% What never changes, apart so that a step copies less.
 -record(fixed, {
