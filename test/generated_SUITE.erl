@@ -99,7 +99,7 @@ run(Protocol, Callbacks, Seed) ->
     case Outcome of
         {ok, Results} -> ?assertEqual(maps:keys(Callbacks), maps:keys(Results));
         endless -> ok;
-        _ -> ct:fail({Protocol, {seed, Seed}, Outcome, mixed_choice:format_trace(Events)})
+        _ -> ct:fail({Protocol, {seed, Seed}, Outcome, mixed_choice:format_trace(Protocol, Events)})
     end,
     Events.
 

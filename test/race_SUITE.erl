@@ -70,7 +70,8 @@ timeout_crosses_a1(_) ->
     sys:resume(A),
     {ok, Results} = mixed_choice:await(Session, 10000),
     ?assertMatch(#{b := #{purged := [{a, a1}]}, c := #{purged := [{a, a2}]}}, Results),
-    Lines = binary:split(mixed_choice:format_trace(trace(Session)), <<"\n">>, [global, trim]),
+    Run = mixed_choice:format_trace(timeout, trace(Session)),
+    Lines = binary:split(Run, <<"\n">>, [global, trim]),
     ?assertEqual(
         [<<"A -x B : a1">>, <<"A -x C : a2">>, <<"B -> A : TOa">>, <<"B -> C : TOc">>],
         lists:sort(Lines)

@@ -58,7 +58,7 @@ run(Text, Protocol, Roles, Seed) ->
         true ->
             {Outcome, Events};
         false ->
-            ct:pal("~ts~n~nseed ~b~n~ts", [Text, Seed, mixed_choice:format_trace(Events)]),
+            ct:pal("~ts~n~nseed ~b~n~ts", [Text, Seed, mixed_choice:format_trace(Protocol, Events)]),
             ct:fail({Protocol, Outcome, Wrong})
     end.
 

@@ -383,14 +383,21 @@ trace_switches_on_and_off(_) ->
     send(B, a, {pong, 1}),
     {ok, _} = mixed_choice:await(Session, 10000),
     ?assertEqual(
-        [{sent, <<"A">>, <<"B">>, {a, ping, 1}}, {taken, <<"A">>, <<"B">>, {a, ping, 1}}],
+        [{sent, a, b, {a, ping, 1}}, {taken, a, b, {a, ping, 1}}],
         race_SUITE:trace(Session)
     ).
 
 only_events_are_formatted(_) ->
-    Event = {taken, <<"A">>, <<"B">>, {a, ping, 1}},
-    ?assertEqual(<<"A -> B : ping\n">>, mixed_choice:format_trace([Event])),
-    ?assertError(function_clause, mixed_choice:format_trace([{mixed_choice_trace, self(), Event}])).
+    Event = {taken, a, b, {a, ping, 1}},
+    ?assertEqual(<<"A -> B : ping\n">>, mixed_choice:format_trace(ping, [Event])),
+    ?assertEqual(<<>>, mixed_choice:format_trace(ping, [])),
+    Message = {mixed_choice_trace, self(), Event},
+    ?assertError(function_clause, mixed_choice:format_trace(ping, [Message])),
+    ?assertError({no_role_module, #{protocol := pong}}, mixed_choice:format_trace(pong, [Event])),
+    ?assertError(
+        {bad_role, c, {expected_one_of, [a, b]}},
+        mixed_choice:format_trace(ping, [{taken, a, c, {a, ping, 1}}])
+    ).
 
 nothing_is_left_behind(_) ->
     Players = players(),

@@ -3,7 +3,7 @@
 
 -export([start/2, start/3, start_link/2, start_link/3, child_spec/4]).
 -export([start_role/3, start_role_link/3]).
--export([await/2, stop/1, roles/1, info/1, trace/2, format_trace/1]).
+-export([await/2, stop/1, roles/1, info/1, trace/2, format_trace/2]).
 -export([test/2, test/3]).
 
 -export_type([protocol/0, role/0, message/0, session/0, roles/0, player/0, options/0]).
@@ -48,8 +48,7 @@
     purged := non_neg_integer(),
     held := non_neg_integer()
 }.
-%% The names are those of the protocol's text.
--type trace_event() :: {sent | taken | purged, From :: binary(), To :: binary(), message()}.
+-type trace_event() :: {sent | taken | purged, From :: role(), To :: role(), message()}.
 
 -type action() :: gen_statem:action().
 %% The results of a callback that make no move.
@@ -196,9 +195,9 @@ ask(Session, Request, IfEnded) when is_pid(Session) ->
     end.
 
 %% @doc Shows a trace as `rebar3 mixed_choice run' does, and as the `sequence' command reads it.
--spec format_trace([trace_event()]) -> binary().
-format_trace(Events) ->
-    mixed_choice_trace:format(Events).
+-spec format_trace(protocol(), [trace_event()]) -> binary().
+format_trace(Protocol, Events) when is_atom(Protocol) ->
+    mixed_choice_trace:format(Events, mixed_choice_trace:names(Protocol, Events)).
 
 %% @equiv test(Protocol, Roles, #{})
 -spec test(protocol(), #{role() => player()}) -> test_report().

@@ -19,7 +19,6 @@
     %% The peers that have neither finished nor died.
     playing :: #{role() => pid()},
     monitors :: [reference()],
-    names :: [{role(), binary()}],
     tracer :: pid() | off
 }).
 
@@ -28,7 +27,7 @@
 %% Each role monitors its peers itself: only then does a peer's death arrive after its messages,
 %% and only then is a broken connection between the two noticed.
 -spec wire(pid(), #{role() => pid()}, pid() | off, mixed_choice_machine:description()) -> peers().
-wire(Session, Everyone, Tracer, #{role := Name, roles := Names}) ->
+wire(Session, Everyone, Tracer, #{role := Name}) ->
     Pids = maps:remove(Name, Everyone),
     #peers{
         session = Session,
@@ -36,7 +35,6 @@ wire(Session, Everyone, Tracer, #{role := Name, roles := Names}) ->
         pids = Pids,
         playing = Pids,
         monitors = [monitor(process, Pid, [{tag, ?DOWN}]) || Pid <- [Session | maps:values(Pids)]],
-        names = Names,
         tracer = Tracer
     }.
 
@@ -110,6 +108,6 @@ trace(_, _, #peers{tracer = off}) -> ok;
 trace(What, Message, #peers{name = Name} = Peers) -> emit(What, Name, Message, Peers).
 
 -spec emit(sent | taken | purged, role(), message(), peers()) -> ok.
-emit(What, To, Message, #peers{session = Session, tracer = Tracer, names = Names}) ->
-    Tracer ! {mixed_choice_trace, Session, mixed_choice_trace:event(What, To, Message, Names)},
+emit(What, To, Message, #peers{session = Session, tracer = Tracer}) ->
+    Tracer ! {mixed_choice_trace, Session, {What, element(1, Message), To, Message}},
     ok.

@@ -23,9 +23,8 @@ main(#{protocol := Protocol, roles := Callbacks, seed := Seed, steps := Steps}) 
                 kill => []
             },
             #{ending := Ending, log := Log} = mixed_choice_scheduler:play(Cast, Seed, Settings),
-            Events =
-                mixed_choice_story:trace([Entry || Entry <- Log, element(1, Entry) =/= sent], Cast),
-            {verdict(Ending, Cast), mixed_choice_trace:format(lists:sublist(Events, Steps))};
+            Events = mixed_choice_story:trace([Entry || Entry <- Log, element(1, Entry) =/= sent]),
+            {verdict(Ending, Cast), mixed_choice_story:run(lists:sublist(Events, Steps), Cast)};
         {error, Reason} ->
             {failed(refusal(Reason)), <<>>}
     end.

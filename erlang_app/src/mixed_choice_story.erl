@@ -1,7 +1,7 @@
 %% @private Tells people what happened in a scheduled run.
 -module(mixed_choice_story).
 
--export([trace/2, lines/2, explain/2, remarks/1]).
+-export([trace/1, run/2, lines/2, explain/2, remarks/1]).
 
 %% How deeply terms are printed, in a line of a trace and in an explanation.
 -define(BRIEF, 12).
@@ -11,9 +11,14 @@
 -type entry() :: mixed_choice_world:entry().
 
 %% The events that a tracer of the session would have been sent.
--spec trace([entry()], cast()) -> [mixed_choice:trace_event()].
-trace(Log, Cast) ->
-    [mixed_choice_trace:event(What, To, Message, names(Cast)) || {What, To, Message} <- Log].
+-spec trace([entry()]) -> [mixed_choice:trace_event()].
+trace(Log) ->
+    [{What, element(1, Message), To, Message} || {What, To, Message} <- Log].
+
+%% Run lines alone.
+-spec run([mixed_choice:trace_event()], cast()) -> binary().
+run(Events, Cast) ->
+    mixed_choice_trace:format(Events, names(Cast)).
 
 %% Run lines, with remarks for what led to them.
 -spec lines([entry()], cast()) -> [binary()].
@@ -35,7 +40,7 @@ line({sent, To, Message}, Cast) ->
         name(To, Cast)
     ];
 line({_, _, _} = Entry, Cast) ->
-    string:chomp(mixed_choice_trace:format(trace([Entry], Cast)));
+    string:chomp(run(trace([Entry]), Cast));
 line({event, Role, Type, Content}, Cast) ->
     ["# ", name(Role, Cast), " gets ", brief(Type), " ", brief(Content)];
 line({killed, Role}, Cast) ->

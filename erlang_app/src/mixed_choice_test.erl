@@ -84,14 +84,9 @@ judge(#{ending := Ending} = Run, #test{checked = Checked, settings = Settings} =
     end.
 
 -spec check(function(), run(), #test{}) -> ok | mixed_choice:test_failure().
-check(
-    Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = Cast, tested = Tested}
-) ->
+check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{tested = Tested}) ->
     Data = maps:with([Role || {Role, _, _} <- Tested], Everyone),
-    Run = [
-        #{trace => mixed_choice_story:trace(Log, Cast), replies => Replies}
-     || is_function(Check, 2)
-    ],
+    Run = [#{trace => mixed_choice_story:trace(Log), replies => Replies} || is_function(Check, 2)],
     try apply(Check, [Data | Run]) of
         false -> {check_failed, false, Data};
         _ -> ok

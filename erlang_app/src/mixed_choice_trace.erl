@@ -1,32 +1,41 @@
-%% @private Trace events, and the run lines that show them.
+%% @private The run lines that show trace events.
 -module(mixed_choice_trace).
 
--export([event/4, format/1]).
+-export([names/2, format/2]).
 
--spec event(
-    sent | taken | purged,
-    mixed_choice:role(),
-    mixed_choice:message(),
-    [{mixed_choice:role(), binary()}]
-) -> mixed_choice:trace_event().
-event(What, To, Message, Names) ->
-    {
-        What,
-        proplists:get_value(element(1, Message), Names),
-        proplists:get_value(To, Names),
-        Message
-    }.
+-type event() :: mixed_choice:trace_event().
+%% Each role, as the protocol's text spells it.
+-type names() :: [{mixed_choice:role(), binary()}].
+
+%% Every role module knows all the names, and a node in a cluster may have only one of them.
+-spec names(mixed_choice:protocol(), [event()]) -> names().
+names(Protocol, Events) ->
+    Roles = lists:usort(lists:flatmap(fun({_, From, To, _}) -> [From, To] end, Events)),
+    Found = [mixed_choice_machine:describe(Protocol, Role) || Role <- Roles],
+    case lists:keyfind(ok, 1, Found) of
+        {ok, #{roles := Names}} -> Names;
+        false when Found =:= [] -> [];
+        false -> error(element(2, hd(Found)))
+    end.
 
 %% A line for each message that was taken or purged.
--spec format([mixed_choice:trace_event()]) -> binary().
-format(Events) ->
-    iolist_to_binary(lists:map(fun line/1, Events)).
+-spec format([event()], names()) -> binary().
+format(Events, Names) ->
+    iolist_to_binary([line(Event, Names) || Event <- Events]).
 
--spec line(mixed_choice:trace_event()) -> iodata().
-line({sent, _, _, _}) ->
+-spec line(event(), names()) -> iodata().
+line({sent, _, _, _}, _) ->
     [];
-line({What, From, To, Message}) ->
-    [From, arrow(What), To, " : ", atom_to_binary(element(2, Message)), $\n].
+line({What, From, To, Message}, Names) ->
+    Label = atom_to_binary(element(2, Message)),
+    [name(From, Names), arrow(What), name(To, Names), " : ", Label, $\n].
+
+-spec name(mixed_choice:role(), names()) -> binary().
+name(Role, Names) ->
+    case lists:keyfind(Role, 1, Names) of
+        {Role, Name} -> Name;
+        false -> error({bad_role, Role, {expected_one_of, [Known || {Known, _} <- Names]}})
+    end.
 
 -spec arrow(taken | purged) -> string().
 arrow(taken) -> " -> ";

@@ -11,7 +11,7 @@ init(State) ->
         {short_desc, "Draw the run in a file as a Mermaid sequence diagram."},
         {desc,
             "Draws the run in the file given as a Mermaid sequence diagram. A run has one event a\n"
-            "line, as the `run` task and mixed_choice:format_trace/1 print them.\n"}
+            "line, as the `run` task and mixed_choice:format_trace/2 print them.\n"}
     ],
     rebar3_mixed_choice_task:declare(sequence, ?MODULE, Details, State).
 

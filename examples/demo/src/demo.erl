@@ -16,7 +16,7 @@ play(Title, Script) ->
     {ok, Session} = mixed_choice:start_link(timeout, Roles, #{trace => self()}),
     Seen = Script(mixed_choice:roles(Session)),
     {ok, Results} = mixed_choice:await(Session, infinity),
-    Lines = mixed_choice:format_trace(Seen ++ rest_of_trace()),
+    Lines = mixed_choice:format_trace(timeout, Seen ++ rest_of_trace()),
     io:format("~n~s:~n~s~p~n", [Title, Lines, Results]).
 
 -spec on_time(pids()) -> [].

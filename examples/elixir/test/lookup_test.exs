@@ -23,7 +23,7 @@ defmodule LookupTest do
     assert_receive {:held, ^client}
     assert_receive {:held, ^server}
     send(server, :release)
-    assert_receive {:mixed_choice_trace, ^session, {:sent, "Server", "Client", _}}
+    assert_receive {:mixed_choice_trace, ^session, {:sent, :server, :client, _}}
     send(client, :release)
 
     assert {:ok, %{client: %Lookup.Client{result: :timeout, late: {:ok, 3}}}} =

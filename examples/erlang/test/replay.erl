@@ -47,10 +47,7 @@ check(Machines, Trace, Result) ->
 start(_, #{start := State, enters := Enters} = Machine) ->
     #role{machine = Machine, state = State, path = enter(Enters, [])}.
 
-step({What, _, ToName, Message}, #run{roles = Roles, position = Position} = Run) ->
-    From = element(1, Message),
-    #{roles := Names} = machine(From, Run),
-    {To, _} = lists:keyfind(ToName, 2, Names),
+step({What, From, To, Message}, #run{roles = Roles, position = Position} = Run) ->
     Actor = if What =:= sent -> From; true -> To end,
     What =:= purged orelse not (map_get(Actor, Roles))#role.ending orelse
         throw({purged_a_live_message, Actor}),

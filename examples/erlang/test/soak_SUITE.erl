@@ -59,8 +59,8 @@ generated_callbacks(Config) ->
 
 wrong_traces_are_caught(_Config) ->
     Event = fun
-        (What, {a, _, _} = Message) -> {What, <<"A">>, <<"B">>, Message};
-        (What, Message) -> {What, <<"B">>, <<"A">>, Message}
+        (What, {a, _, _} = Message) -> {What, a, b, Message};
+        (What, Message) -> {What, b, a, Message}
     end,
     [Sent, Taken, Purged] = [Event(What, {a, number, 1}) || What <- [sent, taken, purged]],
     [Turn, Switch] = [Event(What, {b, overflow}) || What <- [sent, taken]],
@@ -93,9 +93,9 @@ wrong_traces_are_caught(_Config) ->
 
 %% Two rounds use the same labels, so only the paths tell their messages apart.
 stale_takes_are_caught(_Config) ->
-    Logger = fun(What) -> {What, <<"Logger">>, <<"Controller">>, {logger, end_of_log}} end,
+    Logger = fun(What) -> {What, logger, controller, {logger, end_of_log}} end,
     Order = fun(Message) ->
-        [{What, <<"Controller">>, <<"Logger">>, Message} || What <- [sent, taken]]
+        [{What, controller, logger, Message} || What <- [sent, taken]]
     end,
     Trace =
         Order({controller, read, 0}) ++ [Logger(sent)] ++ Order({controller, timeout}) ++
@@ -107,7 +107,7 @@ stale_takes_are_caught(_Config) ->
 split_decisions_are_caught(_Config) ->
     #{a := #{start := Start, moves := Moves} = A} = Machines = replay:machines(fibonacci, [a, b]),
     Hasty = A#{moves := Moves#{Start := [{send, b, number, 1, done, [0], []}]}},
-    Trace = [{sent, <<"A">>, <<"B">>, {a, number, 1}}, {sent, <<"B">>, <<"A">>, {b, overflow}}],
+    Trace = [{sent, a, b, {a, number, 1}}, {sent, b, a, {b, overflow}}],
     ?assertMatch({error, {both_sides, _}}, replay:check(Machines#{a := Hasty}, Trace, hung)).
 
 verdict(ok) -> ok;

@@ -26,7 +26,7 @@ chained_starts_request_after_ping(_Config) ->
 deferred_holds_an_early_request(_Config) ->
     run(deferred, race:hold(?CAROL, send_ping), ?BOB),
     Carol = race:await_held(send_ping),
-    Request = receive {mixed_choice_trace, Session, {sent, <<"Bob">>, _, _}} -> Session end,
+    Request = receive {mixed_choice_trace, Session, {sent, bob, _, _}} -> Session end,
     #{alice := Alice, bob := Bob} = mixed_choice:roles(Request),
     ?assertMatch(#{sent := 1}, mixed_choice:info(Bob)),
     ?assertMatch(#{state := await_request, held := 1}, mixed_choice:info(Alice)),

@@ -107,7 +107,7 @@ pub enum Command {
 
     /// Draw a run as a Mermaid sequence diagram
     ///
-    /// A run has one event a line, as `rebar3 mixed_choice run` and mixed_choice:format_trace/1
+    /// A run has one event a line, as `rebar3 mixed_choice run` and mixed_choice:format_trace/2
     /// print them: `A -> B : label` when B takes a message, and `A -x B : label` when B purges one.
     #[command(verbatim_doc_comment)]
     #[command(after_help = "Example:\n  mixed-choice sequence trace.txt > trace.mmd")]
