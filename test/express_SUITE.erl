@@ -1,5 +1,5 @@
 %% mixed_choice_express against the general path: on seeded runs of every accepted protocol, each
-%% message is handed to both, and they must send the same and leave the same role.
+%% message is handed to both, and they must send the same, and leave the same role and timer.
 -module(express_SUITE).
 
 -compile([export_all, nowarn_export_all]).
@@ -22,8 +22,10 @@ both_paths_agree(Config) ->
     ),
     Files = [Twice | filelib:wildcard(harness:protocol("*"))],
     Protocols = [load(File, Config) || File <- Files],
-    Counts = [run(Roles, Seed) || Roles <- Protocols, Seed <- lists:seq(1, 100)],
-    ?assert(lists:sum(Counts) > 1000, "the shortcut was hardly taken").
+    Ends = lists:append([run(Roles, Seed) || Roles <- Protocols, Seed <- lists:seq(1, 200)]),
+    Count = fun(Kind) -> length([End || End <- Ends, End =:= Kind]) end,
+    ?assert(Count(waits) > 1000, "the shortcut was hardly taken"),
+    ?assert(min(Count(start_timer), Count(cancel_timer)) > 100, "it hardly met a timeout").
 
 load(File, Config) ->
     Modules = harness:load(File, Config),
@@ -49,11 +51,14 @@ play(State, Type, Content, #{module := Module, role := Name, count := Count} = B
     Allowed =
         case Type of
             internal ->
-                [keep_state_and_data, {keep_state, Data} | Sends(State) ++ Sends(State)];
+                Waits = [keep_state_and_data, {keep_state, Data}],
+                Timed = [{keep_state_and_data, timeout(Count)}, {keep_state, Data, timeout(Count)}],
+                [pick(Waits), pick(Timed) | Sends(State) ++ Sends(State)];
             cast ->
                 Take = {take, element(1, Content), element(2, Content)},
                 Next = mixed_choice_machine:target(Take, Module:State()),
-                [{next_state, Next, Data}, {next_state, Next, Data} | Sends(Next)]
+                Takes = [{next_state, Next, Data}, {next_state, Next, Data, timeout(Count)}],
+                [{next_state, Next, Data}, pick(Takes) | Sends(Next)]
         end,
     case rand:uniform(40) of
         1 -> pick([{next_state, done, Data} | Sends(pick(map_get(states, Module:describe())))]);
@@ -62,30 +67,38 @@ play(State, Type, Content, #{module := Module, role := Name, count := Count} = B
         _ -> pick(Allowed)
     end.
 
+%% Now and then it is one that the shortcut must leave alone.
+timeout(Content) ->
+    case rand:uniform(20) of
+        1 -> [{state_timeout, pick([-1, infinity, soon]), Content}];
+        2 -> [{timeout, 10, Content}];
+        _ -> [{state_timeout, pick([0, 10]), Content}]
+    end.
+
 pick(List) ->
     lists:nth(rand:uniform(length(List)), List).
 
-%% Gives the number of messages that the shortcut saw to the end.
+%% Gives how the shortcut ended for each message.
 run(Roles, Seed) ->
     rand:seed(exsss, Seed),
-    run(Roles, [], 100, 0).
+    run(Roles, [], 100, []).
 
-run(_, _, 0, Count) ->
-    Count;
-run(Roles, Flying, Steps, Count) ->
+run(_, _, 0, Ends) ->
+    Ends;
+run(Roles, Flying, Steps, Ends) ->
     Name = pick(lists:sort(maps:keys(Roles))),
     Role = map_get(Name, Roles),
-    {Outcome, Rest, Short} =
+    {Outcome, Rest, End} =
         case lists:keytake(Name, 1, Flying) of
             {value, {_, Tag, Message}, Others} ->
-                {Both, Waits} = compare(Tag, Message, Role, Roles),
-                {Both, Others, Waits};
+                {Both, How} = compare(Tag, Message, Role, Roles),
+                {Both, Others, [How]};
             false ->
-                {settle(mixed_choice_role:event(internal, ready, Role), []), Flying, 0}
+                {settle(mixed_choice_role:event(internal, ready, Role), []), Flying, []}
         end,
     case Outcome of
-        {stop, _, _} -> Count;
-        {Sent, Moved} -> run(Roles#{Name := Moved}, Rest ++ Sent, Steps - 1, Count + Short)
+        {stop, _, _} -> Ends;
+        {Sent, _, Moved} -> run(Roles#{Name := Moved}, Rest ++ Sent, Steps - 1, End ++ Ends)
     end.
 
 compare(Tag, Message, Role, Roles) ->
@@ -96,13 +109,14 @@ compare(Tag, Message, Role, Roles) ->
     Relays = maps:map(fun(Peer, _) -> spawn_link(fun() -> relay(Peer, Test, []) end) end, Roles),
     Outcome = mixed_choice_express:deliver(Tag, Message, Role, {Test, Relays}),
     Direct = lists:append([collect(Relay) || {_, Relay} <- lists:sort(maps:to_list(Relays))]),
-    {Step, Short} =
+    {Step, End} =
         case Outcome of
-            {waits, _, Waiting} -> {{idle, [], Waiting}, 1};
-            {step, Handed} -> {Handed, 0}
+            {waits, _, Waiting} -> {{idle, [], Waiting}, waits};
+            {step, {idle, [Only], _} = Handed} -> {Handed, element(1, Only)};
+            {step, Handed} -> {Handed, handed_over}
         end,
     ?assertEqual(by_peer(General), by_peer(settle(Step, Direct))),
-    {General, Short}.
+    {General, End}.
 
 relay(Peer, Test, Seen) ->
     receive
@@ -117,16 +131,20 @@ collect(Relay) ->
     end.
 
 by_peer({stop, Reason, Sent}) -> {stop, Reason, lists:keysort(1, Sent)};
-by_peer({Sent, Role}) -> {lists:keysort(1, Sent), Role}.
+by_peer({Sent, Timer, Role}) -> {lists:keysort(1, Sent), Timer, Role}.
 
-%% Takes steps until the role is idle, or has sent enough.
-settle({stop, Reason, _, _}, Sent) ->
+%% Takes steps until the role is idle, or has sent enough. The last word on the state timeout counts.
+settle(Step, Sent) ->
+    settle(Step, Sent, untouched).
+
+settle({stop, Reason, _, _}, Sent, _) ->
     {stop, Reason, Sent};
-settle({Status, Effects, Role}, Before) ->
+settle({Status, Effects, Role}, Before, Earlier) ->
     Sent = Before ++ [{To, Tag, Message} || {send, To, Tag, Message} <- Effects],
+    Timer = lists:last([Earlier | [E || E <- Effects, element(2, E) =:= state_timeout]]),
     case Status =:= idle orelse length(Sent) >= ?SENDS of
-        true -> {Sent, Role};
-        false -> settle(mixed_choice_role:next(Role), Sent)
+        true -> {Sent, Timer, Role};
+        false -> settle(mixed_choice_role:next(Role), Sent, Timer)
     end.
 
 busy_role_gets_a_larger_heap(_) ->

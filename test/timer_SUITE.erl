@@ -19,6 +19,7 @@ cases() ->
     [
         state_timeout_fires,
         state_timeout_ends_with_its_round,
+        each_round_has_its_own_state_timeout,
         postponed_state_timeout_ends_with_its_round,
         zero_timeout_from_init_ends_with_its_round,
         fired_timeout_can_still_be_cancelled,
@@ -72,6 +73,31 @@ state_timeout_ends_with_its_round(_) ->
     Server ! sent,
     expect(server, [{first(server), {timeout, later}, marker}]),
     ?assertEqual([], timers(Server)),
+    mixed_choice:stop(Session).
+
+%% The server comes back to the same state with each reply.
+each_round_has_its_own_state_timeout(_) ->
+    {Session, Client, Server} = serve(fun
+        (_, cast, {client, request, Time}, Data) ->
+            gen_retry_loop_server:send_reply(Time, Data#{time => Time});
+        (_, internal, ready, #{time := Time}) when is_integer(Time) ->
+            {keep_state_and_data, [{state_timeout, Time, Time}]};
+        (_, _, _, _) ->
+            default
+    end),
+    Round = fun(Time) ->
+        send(Client, server, {request, Time}),
+        expect(client, [{took, {server, reply, Time}}]),
+        timers(Server)
+    end,
+    ?assertEqual(
+        [[{state_timeout, 60000}], [{state_timeout, 70000}], [], [{state_timeout, 80000}]],
+        [Round(Time) || Time <- [60000, 70000, none, 80000]]
+    ),
+    %% An event of the application's own does not end it, nor save it from the next move.
+    act(Server, fun(_) -> keep_state_and_data end),
+    ?assertEqual([{state_timeout, 80000}], timers(Server)),
+    ?assertEqual([], Round(none)),
     mixed_choice:stop(Session).
 
 timers(Pid) ->

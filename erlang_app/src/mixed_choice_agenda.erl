@@ -25,8 +25,8 @@
     armed = [] :: [state_timeout | timeout]
 }).
 
-%% `none' when there is nothing to remember, as on most steps.
--type agenda() :: #agenda{} | none.
+%% On most steps there is nothing to remember, or only that a state timeout is set.
+-type agenda() :: #agenda{} | none | timed.
 
 -define(IS_TIMER(Timer),
     (Timer =:= state_timeout orelse Timer =:= timeout orelse
@@ -38,8 +38,12 @@
 %% after a protocol message, which the inbox keeps.
 -spec plan(moved | {stayed, event()} | held, term(), agenda()) ->
     {[effect()], agenda()} | {bad_action, term()}.
-plan(Outcome, Actions, none) ->
-    plan(Outcome, Actions, #agenda{});
+plan(_, [{state_timeout, Time, Content}], Agenda) when is_atom(Agenda), ?IS_TIME(Time) ->
+    {[{start_timer, state_timeout, Time, Content, []}], timed};
+plan(moved, [], timed) ->
+    {[{cancel_timer, state_timeout}], none};
+plan(Outcome, Actions, Agenda) when is_atom(Agenda) ->
+    plan(Outcome, Actions, unfold(Agenda));
 plan(Outcome, Actions, Agenda0) ->
     {Cancels, #agenda{events = Events} = Agenda} = expire(Outcome, Agenda0),
     try lists:foldl(fun action/2, {[], [], Agenda#agenda.armed}, listed(Actions)) of
@@ -152,13 +156,13 @@ arm(_, Armed) ->
 
 %% Puts an event behind those that wait.
 -spec defer(event(), agenda()) -> agenda().
-defer(Event, none) ->
-    defer(Event, #agenda{});
+defer(Event, Agenda) when is_atom(Agenda) ->
+    defer(Event, unfold(Agenda));
 defer(Event, #agenda{events = Events} = Agenda) ->
     Agenda#agenda{events = queue:in({deferred, Event}, Events)}.
 
 -spec next(agenda()) -> {event(), agenda()} | none.
-next(none) ->
+next(Agenda) when is_atom(Agenda) ->
     none;
 next(#agenda{events = Events} = Agenda) ->
     case queue:out(Events) of
@@ -167,19 +171,22 @@ next(#agenda{events = Events} = Agenda) ->
     end.
 
 -spec has_events(agenda()) -> boolean().
-has_events(none) -> false;
+has_events(Agenda) when is_atom(Agenda) -> false;
 has_events(#agenda{events = Events}) -> not queue:is_empty(Events).
 
 %% The types of the events that wait.
 -spec types(agenda()) -> [gen_statem:event_type()].
-types(none) -> [];
+types(Agenda) when is_atom(Agenda) -> [];
 types(#agenda{events = Events}) -> [Type || {_, {Type, _}} <- queue:to_list(Events)].
 
 -spec tidy(#agenda{}) -> agenda().
-tidy(#agenda{events = Events, postponed = [], armed = []} = Agenda) ->
-    case queue:is_empty(Events) of
-        true -> none;
-        false -> Agenda
-    end;
-tidy(Agenda) ->
-    Agenda.
+tidy(#agenda{events = Events, postponed = Postponed, armed = Armed} = Agenda) ->
+    case {queue:is_empty(Events), Postponed, Armed} of
+        {true, [], []} -> none;
+        {true, [], [state_timeout]} -> timed;
+        _ -> Agenda
+    end.
+
+-spec unfold(none | timed) -> #agenda{}.
+unfold(none) -> #agenda{};
+unfold(timed) -> #agenda{armed = [state_timeout]}.

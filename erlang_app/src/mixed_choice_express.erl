@@ -1,5 +1,6 @@
 %% @private A shortcut through mixed_choice_role for the step that a busy session takes most: a
-%% message that comes in its turn, answered by plain moves with no actions.
+%% message that comes in its turn, answered by plain moves with no actions but the next
+%% state's timeout.
 %%
 %% It sends directly and builds the role once, where the general path makes a list of effects and a
 %% role for each move. At anything else it hands over, with the callback's result if it has one, so
@@ -21,6 +22,8 @@
 -define(CAN_SEND(Route, Out, Name, Label, Size),
     element(2, Out) =:= Label, element(1, Out) =:= Name, tuple_size(Out) =:= Size, Route =/= none
 ).
+
+-define(IS_TIME(Time), is_integer(Time), Time >= 0).
 
 -type role() :: mixed_choice_role:role().
 -type move() :: mixed_choice_machine:move().
@@ -48,7 +51,7 @@
     | {crashed, {error | exit, term(), erlang:stacktrace()}, role()}
     | {step, mixed_choice_role:step()}.
 
--compile({inline, [send/4, rebuild/7]}).
+-compile({inline, [send/4, waits/3, rebuild/8]}).
 
 -include("mixed_choice_advance.hrl").
 
@@ -64,8 +67,8 @@ answers(Name, Moves, Turns) ->
     ].
 
 -spec deliver(tag(), message(), role(), route()) -> outcome().
-deliver(Tag, Message, #role{phase = waiting, agenda = none, inbox = Inbox} = Role, Route) when
-    Inbox =:= #{}
+deliver(Tag, Message, #role{phase = waiting, agenda = Agenda, inbox = Inbox} = Role, Route) when
+    Inbox =:= #{}, is_atom(Agenda)
 ->
     case mixed_choice_nif:stale(Role#role.commitments, Tag) of
         %% An embedded role has no route, and the heap is its host's.
@@ -142,13 +145,21 @@ send({Session, Pids}, To, {Tag, _, _, _}, Out) ->
 enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, Left, Data, State) ->
     case Places of
         #{State := {_, _, waiting, _} = Place} when State =/= done ->
-            {waits, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting)};
+            waits(Role, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting, none));
         #{State := {_, Handler, ready, Answers} = Place} when Left > 0 ->
             try Handler(internal, ready, Data) of
                 keep_state_and_data ->
-                    {waits, State, rebuild(Role, Commitments, Sent, Data, State, Place, waiting)};
+                    Next = rebuild(Role, Commitments, Sent, Data, State, Place, waiting, none),
+                    waits(Role, State, Next);
                 {keep_state, Kept} ->
-                    {waits, State, rebuild(Role, Commitments, Sent, Kept, State, Place, waiting)};
+                    Next = rebuild(Role, Commitments, Sent, Kept, State, Place, waiting, none),
+                    waits(Role, State, Next);
+                {keep_state_and_data, [{state_timeout, Time, What}]} when ?IS_TIME(Time) ->
+                    Next = rebuild(Role, Commitments, Sent, Data, State, Place, waiting, timed),
+                    {step, {idle, [{start_timer, state_timeout, Time, What, []}], Next}};
+                {keep_state, Kept, [{state_timeout, Time, What}]} when ?IS_TIME(Time) ->
+                    Next = rebuild(Role, Commitments, Sent, Kept, State, Place, waiting, timed),
+                    {step, {idle, [{start_timer, state_timeout, Time, What, []}], Next}};
                 Returned ->
                     ready(Role, Route, Commitments, Sent, Left, Returned, Answers, Data, State)
             catch
@@ -158,7 +169,7 @@ enter(#role{fixed = #fixed{places = Places}} = Role, Route, Commitments, Sent, L
                     {crashed, {Class, Reason, Stack}, arrive(Role, Commitments, Sent, Data, State)}
             end;
         #{} ->
-            {step, {busy, [], arrive(Role, Commitments, Sent, Data, State)}}
+            hand_over(Role, {busy, [], arrive(Role, Commitments, Sent, Data, State)})
     end.
 
 -spec ready(
@@ -172,17 +183,31 @@ ready(Role, Route, Commitments, Sent, Left, {send, To, Out, Data, []}, [
 ready(Role, Route, Commitments, Sent, Left, Returned, [_ | Answers], Data, State) ->
     ready(Role, Route, Commitments, Sent, Left, Returned, Answers, Data, State);
 ready(Role, _, Commitments, Sent, _, Returned, [], Data, State) ->
-    {step, mixed_choice_role:announced(Returned, arrive(Role, Commitments, Sent, Data, State))}.
+    Arrived = arrive(Role, Commitments, Sent, Data, State),
+    hand_over(Role, mixed_choice_role:announced(Returned, Arrived)).
+
+%% The moves have ended any state timeout that the role had set before them.
+-spec waits(Before :: role(), state(), role()) -> outcome().
+waits(#role{agenda = none}, State, Role) -> {waits, State, Role};
+waits(Before, _, Role) -> hand_over(Before, {idle, [], Role}).
+
+-spec hand_over(Before :: role(), mixed_choice_role:step()) -> outcome().
+hand_over(#role{agenda = timed}, {Status, Effects, Role}) ->
+    {step, {Status, [{cancel_timer, state_timeout} | Effects], Role}};
+hand_over(_, Step) ->
+    {step, Step}.
 
 %% The role on entering a state, before any `ready'.
 -spec arrive(role(), commitments(), count(), term(), state()) -> role().
 arrive(#role{fixed = #fixed{places = Places}} = Role, Commitments, Sent, Data, State) ->
     #{State := {_, _, Phase, _} = Place} = Places,
-    rebuild(Role, Commitments, Sent, Data, State, Place, Phase).
+    rebuild(Role, Commitments, Sent, Data, State, Place, Phase, none).
 
 %% Naming every field is quicker than updating some.
--spec rebuild(role(), commitments(), count(), term(), state(), place(), ready | waiting) -> role().
-rebuild(#role{} = Role, Commitments, Sent, Data, State, {Moves, Handler, _, _}, Phase) ->
+-spec rebuild(
+    role(), commitments(), count(), term(), state(), place(), ready | waiting, none | timed
+) -> role().
+rebuild(#role{} = Role, Commitments, Sent, Data, State, {Moves, Handler, _, _}, Phase, Agenda) ->
     #role{
         fixed = Role#role.fixed,
         state = State,
@@ -191,6 +216,7 @@ rebuild(#role{} = Role, Commitments, Sent, Data, State, {Moves, Handler, _, _}, 
         commitments = Commitments,
         data = Data,
         phase = Phase,
+        agenda = Agenda,
         reported = Role#role.reported,
         sent = Role#role.sent + Sent,
         received = Role#role.received + 1,

@@ -153,7 +153,7 @@ found({unexpected, Message}, #role{moves = Moves} = Role) ->
 too_late(Types) -> [{reply, From, {error, finished}} || {call, From} <- Types].
 
 -spec is_clear(mixed_choice_agenda:agenda()) -> boolean().
-is_clear(none) -> true;
+is_clear(Agenda) when is_atom(Agenda) -> true;
 is_clear(Agenda) -> not mixed_choice_agenda:has_events(Agenda).
 
 %%% Events
