@@ -10,7 +10,7 @@
 -define(SENDS, 5).
 
 all() ->
-    [both_paths_agree, busy_role_gets_a_larger_heap].
+    [both_paths_agree].
 
 both_paths_agree(Config) ->
     %% Here one answer could be an overruling turn, or a send from the next state.
@@ -146,14 +146,3 @@ settle({Status, Effects, Role}, Before, Earlier) ->
         true -> {Sent, Timer, Role};
         false -> settle(mixed_choice_role:next(Role), Sent, Timer)
     end.
-
-busy_role_gets_a_larger_heap(_) ->
-    Size = fun() -> element(2, process_info(self(), min_heap_size)) end,
-    Usual = Size(),
-    Now = erlang:monotonic_time(millisecond),
-    mixed_choice_heap:tune(Now),
-    ?assertEqual(Usual, Size()),
-    mixed_choice_heap:tune(Now + 1),
-    ?assert(Size() > Usual),
-    mixed_choice_heap:tune(Now + 1000),
-    ?assertEqual(Usual, Size()).

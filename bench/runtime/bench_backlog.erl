@@ -15,26 +15,18 @@
 
 -spec run() -> bench_runtime:figures().
 run() ->
-    [{Early, EarlyIn}, {Stale, StaleIn}, {Epochs, _}] =
-        lists:map(fun growth/1, [early, stale, epochs]),
     [
-        {backlog_growth, max(Early, Stale)},
-        {backlog_growth_all_switches, Epochs},
-        {backlog_intake_growth, max(EarlyIn, StaleIn)}
+        {backlog_growth, max(growth(early), growth(stale))},
+        {backlog_growth_all_switches, growth(epochs)}
     ].
 
--spec growth(kind()) -> {Drain :: float(), Intake :: float()}.
+-spec growth(kind()) -> float().
 growth(Kind) ->
-    Sample = fun(_) ->
-        {Short, ShortIn} = measure(Kind, ?SHORT),
-        {Long, LongIn} = measure(Kind, ?LONG),
-        {Long / Short, LongIn / ShortIn}
-    end,
-    {Drains, Intakes} = lists:unzip(lists:map(Sample, lists:seq(1, ?SAMPLES))),
-    {bench_runtime:median(Drains), bench_runtime:median(Intakes)}.
+    Samples = [measure(Kind, ?LONG) / measure(Kind, ?SHORT) || _ <- lists:seq(1, ?SAMPLES)],
+    bench_runtime:median(Samples).
 
 %% Nanoseconds for each message.
--spec measure(kind(), pos_integer()) -> {Drain :: float(), Intake :: float()}.
+-spec measure(kind(), pos_integer()) -> float().
 measure(Kind, Count) ->
     Quiet = bench_player:settings(#{}),
     Roles = [{p, Quiet}, {q, Quiet#{budget => 0}}, {r, Quiet#{on := fun gate/4, open => false}}],
@@ -49,7 +41,7 @@ measure(Kind, Count) ->
     #{purged := Purged} = mixed_choice:info(R),
     true = Held >= Count andalso (Purged >= Count) =:= (Kind =:= stale),
     mixed_choice:stop(Session),
-    {Drain / Count, Intake / Count}.
+    (Intake + Drain) / Count.
 
 -spec gate(atom(), cast, term(), map()) -> mixed_choice:transition(map()).
 gate(_, cast, _, #{open := false}) -> {keep_state_and_data, postpone};

@@ -6,7 +6,7 @@
 -module(mixed_choice_role).
 
 -export([new/2, deliver/3, discard/3, hold/3, event/3, next/1, code_change/3]).
--export([machine/1, state/1, moves/1, data/1, commitments/1, info/1]).
+-export([machine/1, state/1, moves/1, data/1, commitments/1, arrived/1, info/1]).
 -export([can_take_event/1, is_paused/1]).
 %% Where mixed_choice_express hands over.
 -export([answered/5, announced/2]).
@@ -431,6 +431,11 @@ data(#role{data = Data}) -> Data.
 
 -spec commitments(role()) -> commitments().
 commitments(#role{commitments = Commitments}) -> Commitments.
+
+%% How many messages the role has been handed.
+-spec arrived(role()) -> non_neg_integer().
+arrived(#role{received = Received, purged = Purged, inbox = Inbox}) ->
+    Received + Purged + mixed_choice_inbox:size(Inbox).
 
 %% Whether event/3 would run its callback now, and not behind inserted events.
 -spec can_take_event(role()) -> boolean().

@@ -68,7 +68,7 @@ handle_event(
             },
             {next_state, State, Waiting};
         {step, Step} ->
-            run(Step, Host, [], ?BURST);
+            delivered(Step, Host);
         {crashed, Exception, Role} ->
             crash(Exception, none, Role, Host)
     catch
@@ -90,7 +90,7 @@ handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{session = Session} 
             true -> mixed_choice_role:discard(Tag, Message, Host#host.role)
         end
     of
-        Step -> run(Step, Host, [], ?BURST)
+        Step -> delivered(Step, Host)
     catch
         Class:Reason:Stack -> crash_on(Tag, Message, {Class, Reason, Stack}, Host)
     end;
@@ -215,6 +215,11 @@ abort(Cause, #host{peers = Peers, failure = Failure} = Host) ->
 -spec resume(host()) -> result().
 resume(#host{role = Role} = Host) ->
     run({busy, [], Role}, Host, [], ?BURST).
+
+-spec delivered(mixed_choice_role:step(), host()) -> result().
+delivered(Step, #host{role = Role} = Host) ->
+    _ = mixed_choice_role:arrived(Role) band 255 =:= 0 andalso mixed_choice_heap:place_mailbox(),
+    run(Step, Host, [], ?BURST).
 
 -spec run(mixed_choice_failure:step(), host(), actions(), steps()) -> result().
 run({Status, Effects, Role}, #host{failure = none, peers = Peers} = Host, Actions, Steps) ->
