@@ -97,7 +97,7 @@ run(Roles, Flying, Steps, Ends) ->
                 {settle(mixed_choice_role:event(internal, ready, Role), []), Flying, []}
         end,
     case Outcome of
-        {stop, _, _} -> Ends;
+        {stop, _, _, _} -> Ends;
         {Sent, _, Moved} -> run(Roles#{Name := Moved}, Rest ++ Sent, Steps - 1, End ++ Ends)
     end.
 
@@ -130,19 +130,23 @@ collect(Relay) ->
         {Relay, Seen} -> Seen
     end.
 
-by_peer({stop, Reason, Sent}) -> {stop, Reason, lists:keysort(1, Sent)};
+by_peer({stop, Reason, Sent, Timer}) -> {stop, Reason, lists:keysort(1, Sent), Timer};
 by_peer({Sent, Timer, Role}) -> {lists:keysort(1, Sent), Timer, Role}.
 
-%% Takes steps until the role is idle, or has sent enough. The last word on the state timeout counts.
+%% Takes steps until the role is idle, or has sent enough.
 settle(Step, Sent) ->
     settle(Step, Sent, untouched).
 
-settle({stop, Reason, _, _}, Sent, _) ->
-    {stop, Reason, Sent};
+settle({stop, Reason, Effects, _}, Sent, Earlier) ->
+    {stop, Reason, Sent, timer(Earlier, Effects)};
 settle({Status, Effects, Role}, Before, Earlier) ->
     Sent = Before ++ [{To, Tag, Message} || {send, To, Tag, Message} <- Effects],
-    Timer = lists:last([Earlier | [E || E <- Effects, element(2, E) =:= state_timeout]]),
+    Timer = timer(Earlier, Effects),
     case Status =:= idle orelse length(Sent) >= ?SENDS of
         true -> {Sent, Timer, Role};
         false -> settle(mixed_choice_role:next(Role), Sent, Timer)
     end.
+
+%% The last word on the state timeout counts.
+timer(Earlier, Effects) ->
+    lists:last([Earlier | [Effect || Effect <- Effects, element(2, Effect) =:= state_timeout]]).

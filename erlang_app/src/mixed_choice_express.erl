@@ -194,6 +194,8 @@ waits(Before, _, Role) -> hand_over(Before, {idle, [], Role}).
 -spec hand_over(Before :: role(), mixed_choice_role:step()) -> outcome().
 hand_over(#role{agenda = timed}, {Status, Effects, Role}) ->
     {step, {Status, [{cancel_timer, state_timeout} | Effects], Role}};
+hand_over(#role{agenda = timed}, {stop, Reason, Effects, Role}) ->
+    {step, {stop, Reason, [{cancel_timer, state_timeout} | Effects], Role}};
 hand_over(_, Step) ->
     {step, Step}.
 

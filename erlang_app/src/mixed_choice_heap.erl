@@ -34,7 +34,7 @@ tune(Now) ->
     _ = process_flag(min_heap_size, Words),
     place_mailbox().
 
-%% Keeps the mailbox off the heap for as long as it is long.
+%% Moves a long mailbox off the heap, and a short one back. To be called every so many messages.
 -spec place_mailbox() -> ok.
 place_mailbox() ->
     {message_queue_len, Length} = process_info(self(), message_queue_len),

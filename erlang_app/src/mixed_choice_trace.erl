@@ -7,7 +7,7 @@
 %% Each role, as the protocol's text spells it.
 -type names() :: [{mixed_choice:role(), binary()}].
 
-%% Every role module knows all the names, and a node in a cluster may have only one of them.
+%% Every role module knows all the names, so any of the events' roles will do.
 -spec names(mixed_choice:protocol(), [event()]) -> names().
 names(Protocol, Events) ->
     Roles = lists:usort(lists:flatmap(fun({_, From, To, _}) -> [From, To] end, Events)),
