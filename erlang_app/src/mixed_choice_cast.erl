@@ -39,7 +39,8 @@ player(_, Role, Pid) ->
 -spec stand_in(mixed_choice:protocol(), role(), mixed_choice_stand_in:payloads(), boolean()) ->
     {role(), mixed_choice_machine:machine(), term()}.
 stand_in(Protocol, Role, Payloads, OnTime) ->
-    Machine = mixed_choice_stand_in:machine(need(mixed_choice_machine:describe(Protocol, Role))),
+    Description = need(mixed_choice_machine:describe(Protocol, Role)),
+    Machine = mixed_choice_machine:new(Description, mixed_choice_stand_in),
     {Role, Machine, {Machine, Payloads, OnTime}}.
 
 -spec need({ok, Value} | {error, term()}) -> Value.

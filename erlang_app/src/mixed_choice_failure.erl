@@ -7,7 +7,7 @@
 %% ends the session. In doubt they end it too: a clear exit is better than a hang.
 -module(mixed_choice_failure).
 
--export([new/1, tolerates/2, may_fail/1, is_down/2, down/3, notice/2, observe/2, review/3]).
+-export([new/1, tolerates/2, may_fail/1, deliver/4, down/3, notice/2, observe/2, review/3]).
 -export([tell/4, excused/1]).
 
 -export_type([failure/0, notice/0, step/0]).
@@ -56,10 +56,14 @@ tolerates(Peer, #failure{observers = Observers}) -> is_map_key(Peer, Observers).
 may_fail(none) -> false;
 may_fail(#failure{name = Name} = Failure) -> tolerates(Name, Failure).
 
-%% A connection can come back with messages missing, so a peer that is down stays down.
--spec is_down(role(), failure()) -> boolean().
-is_down(_, none) -> false;
-is_down(Peer, #failure{down = Down}) -> is_map_key(Peer, Down).
+%% Hands a message to the role. A connection can come back with messages missing, so a peer that is
+%% down stays down, and its messages are purged.
+-spec deliver(tag(), mixed_choice:message(), mixed_choice_role:role(), failure()) ->
+    mixed_choice_role:step().
+deliver(Tag, Message, Role, #failure{down = Down}) when is_map_key(element(1, Message), Down) ->
+    mixed_choice_role:discard(Tag, Message, Role);
+deliver(Tag, Message, Role, _) ->
+    mixed_choice_role:deliver(Tag, Message, Role).
 
 -spec down(role(), term(), #failure{}) -> #failure{}.
 down(Peer, Reason, #failure{down = Down} = Failure) ->
@@ -147,15 +151,9 @@ judge(Peer, Status, Role, Failure) ->
             end
     end.
 
-%% A test for the turns, or the switches, to a side that counts a peer as failed.
 -spec tolerant(turn | switch, role(), #failure{}) -> fun((move()) -> boolean()).
-tolerant(Kind, Peer, #failure{description = #{mixed := Choices}}) ->
-    fun
-        ({{K, Mixed}, _, _, _, _, _, _}) when K =:= Kind ->
-            lists:member(Peer, map_get(failed, map_get(Mixed, Choices)));
-        (_) ->
-            false
-    end.
+tolerant(Kind, Peer, #failure{description = Description}) ->
+    mixed_choice_machine:tolerant(Kind, Peer, Description).
 
 %% Whether this role, an observer that cannot turn now, can no longer excuse the peer in time.
 -spec is_too_late(role(), mixed_choice_role:role(), #failure{}) -> boolean().

@@ -1,8 +1,9 @@
 %% @private What a generated role module tells the runtime, and how the runtime finds it.
 -module(mixed_choice_machine).
 
--export([module/2, describe/2, load/3]).
--export([receiving/2, sending/3, allowed/1, target/2, turns/1, failable/1, reaches/3]).
+-export([module/2, describe/2, load/3, new/2, table/1]).
+-export([receiving/2, sending/3, allowed/1, target/2, is_output/1, turns/1, reaches/3]).
+-export([failable/1, tolerant/3]).
 
 -export_type([description/0, move/0, mixed/0, state/0, machine/0, allowed/0]).
 
@@ -49,7 +50,7 @@ module(Protocol, Role) ->
 -spec describe(mixed_choice:protocol(), role()) -> {ok, description()} | {error, term()}.
 describe(Protocol, Role) ->
     Module = module(Protocol, Role),
-    case is_loaded(Module) andalso exports(Module, describe, 0) andalso Module:describe() of
+    case is_loaded(Module) andalso mixed_choice_callback:optional(Module, describe, [], false) of
         #{abi := ?ABI, protocol := Protocol, role := Role} = Description ->
             {ok, Description};
         #{abi := Abi} when Abi =/= ?ABI ->
@@ -67,31 +68,40 @@ describe(Protocol, Role) ->
 -spec load(mixed_choice:protocol(), role(), module()) -> {ok, machine()} | {error, term()}.
 load(Protocol, Role, Callback) ->
     case {describe(Protocol, Role), is_loaded(Callback)} of
-        {{ok, Description}, true} -> pair(module(Protocol, Role), Description, Callback);
+        {{ok, Description}, true} -> pair(Description, Callback);
         {{ok, _}, false} -> {error, {no_callback_module, #{role => Role, module => Callback}}};
         {Error, _} -> Error
     end.
 
--spec pair(module(), description(), module()) -> {ok, machine()} | {error, term()}.
-pair(Module, #{states := States, role := Role} = Description, Callback) ->
+-spec pair(description(), module()) -> {ok, machine()} | {error, term()}.
+pair(#{states := States, role := Role} = Description, Callback) ->
     Needed = [{init, 1} | [{State, 3} || State <- States, State =/= done]],
-    case [{Name, Arity} || {Name, Arity} <- Needed, not exports(Callback, Name, Arity)] of
+    Lacks = fun({Name, Arity}) -> not mixed_choice_callback:exports(Callback, Name, Arity) end,
+    case lists:filter(Lacks, Needed) of
         [] ->
-            Moves = maps:from_list([{State, Module:State()} || State <- States]),
-            {ok, #{
-                module => Module, callback => Callback, description => Description, moves => Moves
-            }};
+            {ok, new(Description, Callback)};
         Missing ->
             {error, {missing_callbacks, #{role => Role, module => Callback, functions => Missing}}}
     end.
 
+%% A machine, with no check of its callback module.
+-spec new(description(), module()) -> machine().
+new(#{protocol := Protocol, role := Role} = Description, Callback) ->
+    #{
+        module => module(Protocol, Role),
+        callback => Callback,
+        description => Description,
+        moves => table(Description)
+    }.
+
+-spec table(description()) -> #{state() => [move()]}.
+table(#{protocol := Protocol, role := Role, states := States}) ->
+    Module = module(Protocol, Role),
+    maps:from_list([{State, Module:State()} || State <- States]).
+
 -spec is_loaded(module()) -> boolean().
 is_loaded(Module) ->
     code:ensure_loaded(Module) =:= {module, Module}.
-
--spec exports(module(), atom(), arity()) -> boolean().
-exports(Module, Name, Arity) ->
-    erlang:function_exported(Module, Name, Arity).
 
 %% The move that takes a message on the side where the role is.
 -spec receiving(mixed_choice:message(), [move()]) -> move() | none.
@@ -129,6 +139,10 @@ target(Allowed, Moves) ->
      || {Kind, Peer, Label, _, Next, _, _} <- Moves, {direction(Kind), Peer, Label} =:= Allowed
     ]).
 
+%% Whether a move is a send or a turn.
+-spec is_output(move()) -> boolean().
+is_output(Move) -> direction(element(1, Move)) =:= send.
+
 -spec direction(send | recv | {turn | switch, mixed()}) -> send | take.
 direction(send) -> send;
 direction({turn, _}) -> send;
@@ -148,6 +162,16 @@ failable(#{mixed := Mixed}) ->
      || #{observer := Observer, failed := Failed} <- maps:values(Mixed), Role <- Failed
     ],
     maps:groups_from_list(fun({Role, _}) -> Role end, fun({_, By}) -> By end, lists:usort(Pairs)).
+
+%% A test for the turns, or the switches, to a side that counts a peer as failed.
+-spec tolerant(turn | switch, role(), description()) -> fun((move()) -> boolean()).
+tolerant(Kind, Peer, #{mixed := Choices}) ->
+    fun
+        ({{K, Mixed}, _, _, _, _, _, _}) when K =:= Kind ->
+            lists:member(Peer, map_get(failed, map_get(Mixed, Choices)));
+        (_) ->
+            false
+    end.
 
 %% Whether a move that passes a test can be reached from a state.
 -spec reaches(fun((move()) -> boolean()), state(), machine()) -> boolean().

@@ -121,10 +121,7 @@ obey(wake, Puppet) ->
 obey({message, Tag, Message}, #puppet{role = Role, failure = Failure} = Puppet) ->
     %% This role is what remains if the callback crashes.
     Holding = Puppet#puppet{role = mixed_choice_role:hold(Tag, Message, Role)},
-    case mixed_choice_failure:is_down(element(1, Message), Failure) of
-        false -> input(fun(_) -> mixed_choice_role:deliver(Tag, Message, Role) end, Holding);
-        true -> input(fun(_) -> mixed_choice_role:discard(Tag, Message, Role) end, Holding)
-    end;
+    input(fun(_) -> mixed_choice_failure:deliver(Tag, Message, Role, Failure) end, Holding);
 obey({event, {call, From}, '$mixed_choice_info'}, #puppet{role = Role} = Puppet) ->
     perform([{reply, From, mixed_choice_role:info(Role)}], Puppet);
 obey({event, Type, Content}, Puppet) ->

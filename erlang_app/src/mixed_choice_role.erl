@@ -357,9 +357,11 @@ at(done, Inbox) -> mixed_choice_inbox:condemn_all(Inbox);
 at(_, Inbox) -> Inbox.
 
 -spec phase([move()]) -> ready | waiting.
-phase([{send, _, _, _, _, _, _} | _]) -> ready;
-phase([{{turn, _}, _, _, _, _, _, _} | _]) -> ready;
-phase(_) -> waiting.
+phase(Moves) ->
+    case lists:any(fun mixed_choice_machine:is_output/1, Moves) of
+        true -> ready;
+        false -> waiting
+    end.
 
 %%% Ending a step
 

@@ -37,9 +37,8 @@
 %% The shadow of a role's one peer, at the start of their protocol.
 -spec new(mixed_choice:role(), mixed_choice_machine:description()) ->
     {ok, shadow()} | {error, {ambiguous_peer, map()}}.
-new(Role, #{protocol := Protocol, role := Peer, start := Start, enters := Enters} = Description) ->
-    Module = mixed_choice_machine:module(Protocol, Peer),
-    Table = maps:from_list([{State, Module:State()} || State <- map_get(states, Description)]),
+new(Role, #{role := Peer, start := Start, enters := Enters} = Description) ->
+    Table = mixed_choice_machine:table(Description),
     case ambiguities(Table) of
         [] ->
             Place = arrive(Start, [], Enters, mixed_choice_commitments:new(), Table),
@@ -128,7 +127,7 @@ follow({_, _, _, _, Next, Commits, Enters}, Commitments, Table) ->
 -spec arrive(state(), Mixed, Mixed, commitments(), table()) -> #place{} when
     Mixed :: [mixed_choice_machine:mixed()].
 arrive(State, Commits, Enters, Commitments, Table) ->
-    Advanced = mixed_choice_nif:advance(Commitments, Commits, Enters),
+    Advanced = mixed_choice_commitments:advance(Commitments, Commits, Enters),
     #place{state = State, moves = map_get(State, Table), commitments = Advanced}.
 
 %% Each label that the peer can send both before and after taking a message, with different
@@ -168,12 +167,7 @@ can_send(Label, [State | States], Unvisited) ->
         can_send(Label, Further ++ States, maps:remove(State, Unvisited)).
 
 -spec outputs([move()]) -> [move()].
-outputs(Moves) -> lists:takewhile(fun is_output/1, Moves).
+outputs(Moves) -> lists:takewhile(fun mixed_choice_machine:is_output/1, Moves).
 
 -spec inputs([move()]) -> [move()].
-inputs(Moves) -> lists:dropwhile(fun is_output/1, Moves).
-
--spec is_output(move()) -> boolean().
-is_output({send, _, _, _, _, _, _}) -> true;
-is_output({{turn, _}, _, _, _, _, _, _}) -> true;
-is_output(_) -> false.
+inputs(Moves) -> lists:dropwhile(fun mixed_choice_machine:is_output/1, Moves).

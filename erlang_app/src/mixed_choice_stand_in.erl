@@ -2,7 +2,7 @@
 %% and so has no function of its own for each state.
 -module(mixed_choice_stand_in).
 
--export([machine/1, init/1, '$handle_undefined_function'/2]).
+-export([init/1, '$handle_undefined_function'/2]).
 
 -export_type([payloads/0]).
 
@@ -25,12 +25,6 @@
     %% Newest first.
     taken = [] :: [message()]
 }).
-
--spec machine(mixed_choice_machine:description()) -> mixed_choice_machine:machine().
-machine(#{protocol := Protocol, role := Role, states := States} = Description) ->
-    Module = mixed_choice_machine:module(Protocol, Role),
-    Moves = maps:from_list([{State, Module:State()} || State <- States]),
-    #{module => Module, callback => ?MODULE, description => Description, moves => Moves}.
 
 -spec init({mixed_choice_machine:machine(), payloads(), OnTime :: boolean()}) -> {ok, #data{}}.
 init({Machine, Payloads, OnTime}) ->
@@ -58,16 +52,9 @@ handle(internal, ready, State, Moves, #data{haste = Haste} = Data) ->
     end;
 handle(state_timeout, give_up, State, Moves, Data) ->
     send(State, turns(Moves), Data);
-handle(
-    internal, {down, Role, _}, State, Moves, #data{machine = #{description := Description}} = Data
-) ->
-    #{mixed := Choices} = Description,
-    Excusing = [
-        Turn
-     || {{turn, Mixed}, _, _, _, _, _, _} = Turn <- Moves,
-        lists:member(Role, map_get(failed, map_get(Mixed, Choices)))
-    ],
-    send(State, Excusing, Data);
+handle(internal, {down, Role, _}, State, Moves, #data{machine = Machine} = Data) ->
+    Excuses = mixed_choice_machine:tolerant(turn, Role, map_get(description, Machine)),
+    send(State, lists:filter(Excuses, Moves), Data);
 handle(cast, Message, _, Moves, #data{taken = Taken} = Data) ->
     Next = mixed_choice_machine:target({take, element(1, Message), element(2, Message)}, Moves),
     {next_state, Next, Data#data{taken = [Message | Taken]}}.

@@ -84,12 +84,7 @@ handle_event(info, ?NOTICE(Session, {claim, _, _, _, _}), _, #host{peers = Peers
 handle_event(Type, Content, joining, Host) ->
     joining(Type, Content, Host);
 handle_event(info, ?MESSAGE(Session, Tag, Message), _, #host{session = Session} = Host) ->
-    try
-        case mixed_choice_failure:is_down(element(1, Message), Host#host.failure) of
-            false -> mixed_choice_role:deliver(Tag, Message, Host#host.role);
-            true -> mixed_choice_role:discard(Tag, Message, Host#host.role)
-        end
-    of
+    try mixed_choice_failure:deliver(Tag, Message, Host#host.role, Host#host.failure) of
         Step -> delivered(Step, Host)
     catch
         Class:Reason:Stack -> crash_on(Tag, Message, {Class, Reason, Stack}, Host)
