@@ -15,6 +15,7 @@ mod validate;
 
 pub use clash::clashes;
 pub use drift::{Drift, drift};
+pub(crate) use names::Scope;
 pub use names::{protocol_atom, role_atoms};
 pub use validate::validate;
 

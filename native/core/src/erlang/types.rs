@@ -23,7 +23,7 @@ pub enum Sample {
 }
 
 /// Erlang's own types that take no arguments, each with a value where one can be written.
-const BUILT_IN: [(&str, Option<&str>); 41] = [
+const BUILT_IN: [(&str, Option<&str>); 39] = [
     ("any", Some("undefined")),
     ("arity", Some("0")),
     ("atom", Some("undefined")),
@@ -47,10 +47,8 @@ const BUILT_IN: [(&str, Option<&str>); 41] = [
     ("module", Some("?MODULE")),
     ("neg_integer", Some("-1")),
     ("nil", Some("[]")),
-    ("no_return", None),
     ("node", Some("node()")),
     ("non_neg_integer", Some("0")),
-    ("none", None),
     ("nonempty_binary", Some("<<0>>")),
     ("nonempty_bitstring", Some("<<0>>")),
     ("nonempty_list", Some("[undefined]")),

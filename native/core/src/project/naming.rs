@@ -2,9 +2,8 @@
 
 use super::{Draft, DraftState, Move, peer};
 use crate::check::flow::Flow;
-use crate::erlang::role_atoms;
+use crate::erlang::{Scope, role_atoms};
 use crate::machine::{DONE, Kind};
-use std::collections::HashSet;
 
 const MAX_LENGTH: usize = 60;
 /// What a name may use before the number that a tie can add.
@@ -37,12 +36,12 @@ pub fn names(flow: &Flow, draft: &Draft) -> Vec<String> {
     // A label can itself look like a name with a suffix, so this looks at every state again.
     let tied = ties(&names, 0..names.len());
     if !tied.is_empty() {
-        let mut taken: HashSet<String> = names.iter().cloned().collect();
-        for group in tied {
-            let stem = names[group[0]].clone();
-            let numbered = (2..).map(|number| format!("{stem}_{number}"));
-            let free = numbered.filter(|name| taken.insert(name.clone()));
-            group[1..].iter().zip(free).for_each(|(&state, name)| names[state] = name);
+        let mut scope = Scope::default();
+        for name in &names {
+            scope.reserve(name);
+        }
+        for &state in tied.iter().flat_map(|group| &group[1..]) {
+            names[state] = scope.fresh(&names[state]);
         }
     }
     names
