@@ -13,7 +13,7 @@
 main([File]) ->
     logger:set_primary_config(level, warning),
     Results =
-        compare("amqp", 9, fun(Which) -> drain(Which, ?MESSAGES) end) ++
+        compare("amqp", 41, fun(Which) -> drain(Which, ?MESSAGES) end) ++
             compare("amqp_alone", 31, fun(Which) -> alone(Which, ?MESSAGES) end) ++ memory(),
     Lines = [io_lib:format("~s ~.3f~n", [Key, float(Value)]) || {Key, Value} <- Results],
     ok = file:write_file(File, Lines),
