@@ -135,7 +135,6 @@ rebar3_xref_reports_only_planted_faults(Config) ->
     project:ok(Dir, "xref"),
     Callbacks = project:read(Dir, "src/ask_a.erl"),
     project:write(Dir, "src/ask_a.erl", string:replace(Callbacks, ":send_ask(", ":send_gone(")),
-    project:delete(Dir, "_build/default/lib/app/ebin/ask_a.beam"),
     ?assertMatch({true, _}, harness:has("gen_ask_a:send_gone/2", project:fails(Dir, "xref"))).
 
 %% Does to a callback module exactly what the report says, and then runs it.

@@ -123,7 +123,6 @@ run_fails_when_a_role_crashes_or_hangs(Config) ->
             "send_pong(internal, ready, _) -> ",
             [Body, ".\n"]
         ]),
-        _ = file:delete(filename:join(Dir, "_build/default/lib/app/ebin/ping_b.beam")),
         Text = project:fails(Dir, "mixed_choice run"),
         ?assertHas("A -> B : ping\n", Text),
         Text

@@ -3,7 +3,7 @@
 
 -export([new/2, new/3, create/2, config/1, terms/1, app_src/1, app_src/2]).
 -export([rebar3/2, rebar3/3, ok/2, fails/2, shell/2, eval/2, play/2]).
--export([write/3, read/2, exists/2, delete/2, move/3, list/2, git/2, commit/2]).
+-export([write/3, read/2, exists/2, delete/2, move/3, list/2, date/3, git/2, commit/2]).
 
 %% The application `app', with the staged packages and the compile hook.
 new(Files, Config) ->
@@ -113,7 +113,14 @@ play(Protocol, Roles) ->
         "{ok, _} = mixed_choice:await(S, 60000), played end)()",
     lists:flatten(io_lib:format(Format, [Protocol, Players])).
 
+%% A module's beams go with its old text. A test can edit it within the second in which it was
+%% compiled, and rebar3 would miss that.
 write(Dir, Name, Text) ->
+    [
+        delete(Dir, Beam)
+     || [Module, ""] <- [string:split(filename:basename(unicode:characters_to_list(Name)), ".erl")],
+        Beam <- list(Dir, "_build/*/lib/*/{ebin,test}/" ++ Module ++ ".beam")
+    ],
     harness:write(filename:join(Dir, Name), Text).
 
 read(Dir, Name) ->
@@ -131,6 +138,14 @@ move(Dir, From, To) ->
 
 list(Dir, Pattern) ->
     lists:sort(filelib:wildcard(Pattern, Dir)).
+
+%% Dates some files to a year. rebar3 compares times to the second, so a beam from the future stands
+%% for one that was compiled in the second of the next edit.
+date(Dir, Pattern, Year) ->
+    [
+        ok = file:change_time(filename:join(Dir, Name), {{Year, 1, 1}, {0, 0, 0}})
+     || Name <- list(Dir, Pattern)
+    ].
 
 git(Dir, Args) ->
     Identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"],
