@@ -60,17 +60,15 @@ outputs_follow_the_protocol(Config) ->
     ?assertEqual([], project:list(Dir, "_build/*/lib/app/ebin/gen_*")),
     ?assertLacks("gen_ping_a", project:read(Dir, ?EBIN "app.app")).
 
-%% rebar3 goes by times in whole seconds. Dates in the future stand in for an edit that quick.
 an_edit_in_the_same_second_is_compiled(Config) ->
-    Dir = project:new([{"src/p.scr", protocols:ping()}], [callbacks(none)], Config),
+    Dir = project:new([{"src/p.scr", protocols:ping()}], Config),
     project:ok(Dir, "compile"),
-    [
-        ok = file:change_time(filename:join(Dir, File), {{2099, 1, 1}, {0, 0, 0}})
-     || File <- project:list(Dir, ?EBIN "*.beam")
-    ],
+    [_ | _] = project:date(Dir, ?EBIN "*.beam", 2099),
     project:write(Dir, "src/p.scr", protocols:ping("Ping", "echo")),
+    [project:delete(Dir, Callback) || Callback <- ["src/ping_a.erl", "src/ping_b.erl"]],
     project:ok(Dir, "compile"),
-    ?assertHas("send_echo", project:eval(Dir, "gen_ping_b:module_info(exports)")).
+    ?assertHas("send_echo", project:eval(Dir, "gen_ping_b:module_info(exports)")),
+    ?assertHas("send_echo", project:eval(Dir, "ping_b:module_info(exports)")).
 
 an_edit_to_an_import_regenerates(Config) ->
     Files = [{"src/Top.scr", protocols:importer("Top")}, parts("shared", "pong")],

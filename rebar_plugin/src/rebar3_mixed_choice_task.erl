@@ -31,8 +31,8 @@ perform(Task, State) ->
     _ = call(Task, rebar3_mixed_choice_config:apps(State)),
     {ok, State}.
 
-%% @doc Runs a task that writes or removes role modules. Their beams go too: rebar3 compares times
-%% to the second, and would miss a module that changed in the second in which it was compiled.
+%% @doc Runs a task that writes or removes modules. Their beams go too: rebar3 compares times to
+%% the second, and would miss a module that changed in the second in which it was compiled.
 -spec update(rebar3_mixed_choice_nif:task(), rebar_state:t()) -> {ok, rebar_state:t()}.
 update(Task, State) ->
     Answer = execute(Task, rebar3_mixed_choice_config:apps(State)),

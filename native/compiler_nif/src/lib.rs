@@ -90,7 +90,7 @@ struct Answer {
     ok: bool,
     output: String,
     errors: String,
-    /// The role modules that were written or removed.
+    /// The modules that were written or removed.
     changed: Vec<String>,
     players: Vec<Player>,
 }

@@ -34,7 +34,7 @@ impl Target {
 }
 
 /// Generates every target, or touches nothing if any has an error. A callback module that is in one
-/// of the folders `elsewhere` is not written again. Gives the role modules that changed or went.
+/// of the folders `elsewhere` is not written again. Gives the modules that were written or went.
 pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) -> Vec<String> {
     let own: Vec<Vec<Existing>> = targets.iter().map(Target::scan).collect();
     let others = modules::scan(elsewhere);
@@ -65,7 +65,7 @@ pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) 
                 changed.extend(update_role(&code.role_module, &target.role_dir, report));
             }
             if report.is_ok() {
-                offer_callback(code, target, own, &users, report);
+                changed.extend(offer_callback(code, target, own, &users, report));
             }
         }
         if target.prune && report.is_ok() {
@@ -147,13 +147,14 @@ fn update_role(module: &Module, dir: &Path, report: &mut Report) -> Option<Strin
 }
 
 /// Writes a role's callback module if the user has none, and otherwise says how theirs has drifted.
+/// Gives its name if it was written.
 fn offer_callback(
     code: &RoleCode,
     target: &Target,
     own: &[Existing],
     users: &[&Existing],
     report: &mut Report,
-) {
+) -> Option<String> {
     let (behaviour, usual) = (&code.role_module.name, &code.callback_module.name);
     let plays = |module: &Existing| module.behaviours.contains(behaviour);
     let usually_named = users.iter().copied().find(|module| module.name == *usual);
@@ -175,12 +176,12 @@ fn offer_callback(
     }
 
     let has_one = usually_named.is_some() || users.iter().any(|module| plays(module));
-    if let (false, Some(dir)) = (has_one, &target.callback_dir) {
-        let path = file_of(&code.callback_module, dir);
-        if report.attempt(files::create(&path, &code.callback_module.text)) == Some(true) {
-            report.say(format_args!("wrote {}, which is now yours to edit", path.display()));
-        }
-    }
+    let dir = target.callback_dir.as_ref().filter(|_| !has_one)?;
+    let path = file_of(&code.callback_module, dir);
+    report.attempt(files::create(&path, &code.callback_module.text))?.then(|| {
+        report.say(format_args!("wrote {}, which is now yours to edit", path.display()));
+        usual.clone()
+    })
 }
 
 /// Removes role modules that no protocol gives any more, and those left in a former `role_dir`.
