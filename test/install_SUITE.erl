@@ -23,7 +23,7 @@ groups() ->
             as_the_dependency_of_a_dependency,
             a_runtime_that_does_not_fit
         ]},
-        {without_cargo, [], [from_packages, from_git_says_what_is_missing]},
+        {without_cargo, [], [from_packages, from_newer_packages, from_git_says_what_is_missing]},
         {setup, [], [setup_installs_what_is_missing, setup_says_what_to_install]}
     ].
 
@@ -116,17 +116,29 @@ a_runtime_that_does_not_fit(Config) ->
     ?assertHas("rebar3 plugins upgrade rebar3_mixed_choice", Refusal).
 
 from_packages(Config) ->
-    Args = [harness:path("_build/stage"), path("packages", Config)],
-    {0, Names, _} = harness:run(harness:path("scripts/package"), Args, "."),
-    Terms = [{deps, [mixed_choice]}, {plugins, [rebar3_mixed_choice]}],
-    Dir = application("from packages", Terms, Config),
-    [_, _] = [
-        ok = erl_tar:extract(Name, [compressed, {cwd, filename:join(Dir, "_checkouts")}])
-     || Name <- string:lexemes(binary_to_list(Names), "\n")
-    ],
+    Dir = application("from packages", package_terms(), Config),
+    unpack(harness:path("_build/stage"), Dir),
     ?assertHas(" -> A : ", without_cargo(Dir, ["mixed_choice", "run"], Config)),
     without_cargo(Dir, ["release"], Config),
     boots(filename:join(Dir, "_build/default/rel/app")).
+
+%% The newer packages were made before the project was last built, as is usual.
+from_newer_packages(Config) ->
+    Dir = application("upgraded", package_terms(), Config),
+    Stage = path("stage", Config),
+    {0, _, _} = harness:run("cp", ["-R", harness:path("_build/stage"), Stage], "."),
+    Install = fun(Year) ->
+        Probe = io_lib:format("-module(probe).~n-export([year/0]).~nyear() -> ~b.~n", [Year]),
+        project:write(Stage, "mixed_choice/src/probe.erl", Probe),
+        [_ | _] = project:date(Stage, "*/src/*", Year),
+        unpack(Stage, Dir),
+        without_cargo(Dir, ["compile"], Config),
+        project:eval(Dir, "probe:year()")
+    end,
+    ?assertEqual(<<"2000">>, Install(2000)),
+    [_ | _] = project:date(Dir, "_build/**/*.beam", 2002),
+    ok = file:del_dir_r(filename:join(Dir, "_checkouts")),
+    ?assertEqual(<<"2001">>, Install(2001)).
 
 from_git_says_what_is_missing(Config) ->
     Dir = application("no cargo", git_terms(Config), Config),
@@ -169,6 +181,17 @@ path(Name, Config) ->
 git_terms(Config) ->
     Source = proplists:get_value(source, Config),
     [{deps, [{mixed_choice, Source}]}, {plugins, [{rebar3_mixed_choice, Source}]}].
+
+package_terms() ->
+    [{deps, [mixed_choice]}, {plugins, [rebar3_mixed_choice]}].
+
+%% Packs a stage, and installs it with the manual's own commands.
+unpack(Stage, Dir) ->
+    {0, _, _} = harness:run(harness:path("scripts/package"), [Stage, "packages"], Dir),
+    Page = harness:read(harness:path("docs/plugin.md")),
+    {match, [Commands]} = re:run(Page, "```sh\n([^`]*_checkouts[^`]*)```", [{capture, [1], list}]),
+    Script = lists:flatten(string:replace(Commands, "/path/to/", "")),
+    {0, <<>>, <<>>} = harness:run("sh", ["-ec", Script], Dir).
 
 application(Name, Terms, Config) ->
     Hooks = {provider_hooks, [{pre, [{compile, {mixed_choice, gen}}]}]},
