@@ -117,6 +117,12 @@ pub struct TypeDeclaration {
     pub span: Span,
 }
 
+/// A message as the protocol spells it: `label(Type, …)`.
+pub fn signature(label: &Label, payload: &[Payload]) -> String {
+    let types: Vec<_> = payload.iter().map(|value| &*value.name.text).collect();
+    format!("{label}({})", types.join(", "))
+}
+
 impl Payload {
     /// Whether two payloads name one type, however each spells it.
     pub fn same_type(&self, other: &Payload) -> bool {

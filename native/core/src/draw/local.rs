@@ -3,9 +3,8 @@
 //! Each step is printed once, so the text is linear in the machine. What blocks cannot express is
 //! written with a label and `goto`.
 
-use super::signature;
 use super::steps::{Body, Place, Step, StepId, side, steps};
-use crate::global::{Protocol, RoleId};
+use crate::global::{Protocol, RoleId, signature};
 use crate::machine::{Machine, System, Transition};
 use std::collections::HashMap;
 

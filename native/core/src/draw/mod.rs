@@ -13,9 +13,8 @@ mod steps;
 pub use local::local;
 pub use sequence::sequence;
 
-use crate::global::{Payload, RoleId};
+use crate::global::RoleId;
 use crate::machine::System;
-use crate::names::Label;
 use picture::Picture;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,10 +49,4 @@ fn document(system: &System, with_global: bool, roles: &[RoleId], format: Format
         Format::Mermaid => mermaid::document(&pictures()),
         Format::Json => json::document(system, with_global, roles),
     }
-}
-
-/// `label(Type, …)`.
-pub(crate) fn signature(label: &Label, payload: &[Payload]) -> String {
-    let types: Vec<_> = payload.iter().map(|value| &*value.name.text).collect();
-    format!("{label}({})", types.join(", "))
 }

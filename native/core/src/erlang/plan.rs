@@ -4,7 +4,7 @@ use super::names::{self, Scope, atom};
 use super::types::{self, Sample, Type};
 use super::validate::declared_types;
 use crate::diagnostic::Diagnostic;
-use crate::global::{Payload, RoleId};
+use crate::global::{Payload, RoleId, signature};
 use crate::machine::{Kind, Machine, StateId, System, Transition};
 use crate::source::{Sources, Span};
 use std::collections::{HashMap, HashSet};
@@ -215,7 +215,7 @@ impl<'a> Plan<'a> {
             _ if transition.commits.is_empty() => "",
             _ => " (commits to the left side)",
         };
-        let message = crate::draw::signature(&transition.label, &transition.payload);
+        let message = signature(&transition.label, &transition.payload);
         names::comment(&format!("{message} from {from} to {to}{remark}"))
     }
 
