@@ -2,7 +2,7 @@
 
 mod fingerprint;
 
-use crate::global::{NodeId, Payload, Protocol, RoleId};
+use crate::global::{Message, Node, NodeId, Payload, Protocol, RoleId};
 use crate::names::Label;
 use crate::source::Span;
 pub use mixed_choice_commit::MixedId;
@@ -23,6 +23,8 @@ pub struct System {
     pub mixed: Vec<MixedChoice>,
     /// Indexed by [`RoleId`].
     pub machines: Vec<Machine>,
+    /// The message nodes that can lose a race and be purged, in order.
+    pub purgeable: Vec<NodeId>,
 }
 
 /// What checking infers about one mixed choice.
@@ -86,6 +88,20 @@ pub struct Overrule<'a> {
     pub seen: &'a Transition,
     pub turn: &'a Transition,
     pub target: StateId,
+}
+
+impl System {
+    pub fn can_be_purged(&self, message: NodeId) -> bool {
+        self.purgeable.binary_search(&message).is_ok()
+    }
+
+    /// The statements whose messages a role can have purged in a session that does not fail.
+    pub fn purgeable_by(&self, role: RoleId) -> impl Iterator<Item = &Message> {
+        self.purgeable.iter().filter_map(move |&id| match self.protocol.node(id) {
+            Node::Message { message, .. } if message.to == role => Some(message),
+            _ => None,
+        })
+    }
 }
 
 impl Kind {

@@ -29,6 +29,11 @@ impl Commitment {
     pub fn open_after(&self, message: NodeId, role: RoleId, mixed: MixedId) -> bool {
         self.open_after[message.0].binary_search(&(mixed, role)).is_ok()
     }
+
+    /// Whether it may then be uncommitted in any mixed choice.
+    pub fn any_open_after(&self, message: NodeId, role: RoleId) -> bool {
+        self.open_after[message.0].iter().any(|&(_, open)| open == role)
+    }
 }
 
 /// A mistake in one mixed choice, which concerns one role.

@@ -5,11 +5,12 @@ pub(crate) mod budget;
 pub(crate) mod commitment;
 mod failure;
 pub(crate) mod flow;
+mod purge;
 pub(crate) mod shape;
 pub(crate) mod words;
 
 use crate::diagnostic::Diagnostic;
-use crate::global::Protocol;
+use crate::global::{NodeId, Protocol};
 use crate::machine::{Machine, MixedChoice, System};
 use crate::project::{self, Analysis};
 use budget::{Budget, Limited};
@@ -37,15 +38,19 @@ pub(crate) fn check_within(protocol: Protocol, budget: &Budget) -> Outcome {
         diagnostics.push(limit.explain(&protocol));
         None
     });
-    let system = parts.map(|(mixed, machines)| System { protocol, mixed, machines });
+    let system =
+        parts.map(|(mixed, machines, purgeable)| System { protocol, mixed, machines, purgeable });
     Outcome { system, diagnostics }
 }
+
+/// A [`System`] without its protocol.
+type Parts = (Vec<MixedChoice>, Vec<Machine>, Vec<NodeId>);
 
 fn analyse(
     protocol: &Protocol,
     budget: &Budget,
     errors: &mut Vec<Diagnostic>,
-) -> Limited<Option<(Vec<MixedChoice>, Vec<Machine>)>> {
+) -> Limited<Option<Parts>> {
     let flow = Flow::new(protocol, budget)?;
     if !shape::guarded(&flow, errors)? {
         return Ok(None);
@@ -68,5 +73,6 @@ fn analyse(
         }
         machines.push(machine);
     }
-    Ok(Some((shape.mixed.into_iter().map(|race| race.choice).collect(), machines)))
+    let purgeable = purge::purgeable(&flow, &commitment);
+    Ok(Some((shape.mixed.into_iter().map(|race| race.choice).collect(), machines, purgeable)))
 }

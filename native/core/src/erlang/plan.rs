@@ -6,6 +6,7 @@ use super::validate::declared_types;
 use crate::diagnostic::Diagnostic;
 use crate::global::{Payload, RoleId, signature};
 use crate::machine::{Kind, Machine, StateId, System, Transition};
+use crate::names::Label;
 use crate::source::{Sources, Span};
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
@@ -29,6 +30,8 @@ pub struct Plan<'a> {
     pub machine: &'a Machine,
     /// The payload types that the role sends or receives, in order of first use.
     pub types: Vec<NamedType>,
+    /// The type of the messages that can be purged: `purgeable`, unless a payload has that name.
+    pub purgeable_type: String,
     pub helpers: Vec<Helper<'a>>,
     type_index: HashMap<TypeKey<'a>, usize>,
     helper_index: HashMap<Shape<'a>, usize>,
@@ -93,6 +96,7 @@ impl<'a> Plan<'a> {
             shared,
             machine,
             types: Vec::new(),
+            purgeable_type: String::new(),
             helpers: Vec::new(),
             type_index: HashMap::new(),
             helper_index: HashMap::new(),
@@ -117,6 +121,7 @@ impl<'a> Plan<'a> {
                 self.types.len() - 1
             });
         }
+        self.purgeable_type = scope.fresh("purgeable");
     }
 
     fn name_helpers(&mut self) {
@@ -176,6 +181,19 @@ impl<'a> Plan<'a> {
     /// The states that have a function in the callback module.
     pub fn active_states(&self) -> impl Iterator<Item = StateId> {
         self.machine.graph.node_indices().filter(|&state| !self.machine.is_done(state))
+    }
+
+    /// A move that takes each kind of message which the role can have purged, in the order of the
+    /// text. Two may have one shape, if their payloads differ in type.
+    pub fn purgeable(&self) -> Vec<&'a Transition> {
+        let kind = |peer, label: &'a Label, payload: &'a [Payload]| {
+            (peer, label, payload.iter().map(type_key).collect::<Vec<_>>())
+        };
+        let incoming = self.machine.graph.edge_weights().filter(|edge| !edge.kind.sends());
+        let mut takes: HashMap<_, _> =
+            incoming.map(|it| (kind(it.peer, &it.label, &it.payload), it)).collect();
+        let messages = self.shared.system.purgeable_by(self.machine.role);
+        messages.filter_map(|it| takes.remove(&kind(it.from, &it.label, &it.payload))).collect()
     }
 
     pub fn helper(&self, send: &'a Transition) -> &Helper<'a> {

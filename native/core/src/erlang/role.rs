@@ -28,6 +28,7 @@ struct View {
     payload_types: Vec<String>,
     state_type: String,
     message_type: String,
+    purgeable_type: String,
     sends: bool,
     receives: bool,
     states: Vec<StateView>,
@@ -63,6 +64,10 @@ pub fn module(plan: &Plan) -> Module {
     let states: Vec<_> = graph.node_indices().map(|state| plan.state(state)).collect();
     let incoming = graph.edge_weights().filter(|edge| !edge.kind.sends());
     let incoming = distinct(incoming.map(|edge| message_type(plan, edge)));
+    let mut purgeable: Vec<_> = plan.purgeable().iter().map(|it| message_type(plan, it)).collect();
+    if purgeable.is_empty() {
+        purgeable.push("none()".into());
+    }
 
     let helper_exports = plan.helpers.iter().flat_map(|helper| {
         [1, 2].map(|extra| format!("{}/{}", helper.name, helper.uses[0].payload.len() + extra))
@@ -97,6 +102,7 @@ pub fn module(plan: &Plan) -> Module {
         payload_types: payload_types.collect(),
         state_type: union("state()", &states),
         message_type: union("message()", &incoming),
+        purgeable_type: union(&format!("{}()", plan.purgeable_type), &purgeable),
         sends: !plan.helpers.is_empty(),
         receives: !incoming.is_empty(),
         states: graph.node_indices().map(|state| state_view(plan, state)).collect(),

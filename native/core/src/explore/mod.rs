@@ -44,7 +44,12 @@ const ILLUSTRATION_LINES: usize = 60;
 
 /// Searches the runs of a system, shortest first, until one goes wrong.
 pub fn explore(system: &System, bounds: &Bounds) -> Report {
-    search::run(&model::Model::new(system), bounds)
+    search::run(&model::Model::new(system), bounds, None)
+}
+
+/// The same, and shows `watch` all that happens in each move that the search tries.
+pub fn explore_watching(system: &System, bounds: &Bounds, mut watch: impl FnMut(Event)) -> Report {
+    search::run(&model::Model::new(system), bounds, Some(&mut watch))
 }
 
 /// Adds a run that goes wrong to an awareness or balance error, if a small search finds one.

@@ -34,7 +34,9 @@ struct Found {
     then: Option<Move>,
 }
 
-pub fn run(model: &Model, bounds: &Bounds) -> Report {
+type Watch<'a> = Option<&'a mut dyn FnMut(Event)>;
+
+pub fn run(model: &Model, bounds: &Bounds, watch: Watch) -> Report {
     let mut search = Search {
         model,
         bounds,
@@ -45,7 +47,7 @@ pub fn run(model: &Model, bounds: &Bounds) -> Report {
         progress: Progress::new(model),
         bytes: 0,
     };
-    let found = search.visit_all().err();
+    let found = search.visit_all(watch).err();
     search.frontier = VecDeque::new();
     search.numbers = HashMap::new();
     let found = found.or_else(|| {
@@ -66,7 +68,7 @@ pub fn run(model: &Model, bounds: &Bounds) -> Report {
 }
 
 impl Search<'_> {
-    fn visit_all(&mut self) -> Result<(), Found> {
+    fn visit_all(&mut self, mut watch: Watch) -> Result<(), Found> {
         self.visit(World::start(self.model), None)?;
         while let Some((state, world, moves, weight)) = self.frontier.pop_front() {
             self.bytes -= weight;
@@ -77,12 +79,12 @@ impl Search<'_> {
                 if self.reached.states || self.reached.memory {
                     return Ok(());
                 }
-                let mut next = world.clone();
-                next.apply(self.model, chosen, None).map_err(|flaw| Found {
-                    flaw,
-                    state,
-                    then: Some(chosen),
-                })?;
+                let (mut next, mut events) = (world.clone(), Vec::new());
+                next.apply(self.model, chosen, watch.is_some().then_some(&mut events))
+                    .map_err(|flaw| Found { flaw, state, then: Some(chosen) })?;
+                if let Some(watch) = &mut watch {
+                    events.into_iter().for_each(watch);
+                }
                 let past = next.exceeds(self.model, chosen, self.bounds);
                 if past.any() {
                     self.reached.queue |= past.queue;

@@ -6,6 +6,7 @@ mod features;
 mod generate;
 mod global;
 mod local;
+mod purges;
 mod shrink;
 mod traces;
 mod tree;
