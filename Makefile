@@ -1,7 +1,7 @@
 # `make help` lists the targets. Each installs the tools that it needs (see scripts/setup).
 
-.PHONY: help demo test build package bench lint lint-rust lint-erlang stage runtime clean \
-	setup setup-test
+.PHONY: help demo build package stage runtime bench clean setup setup-test \
+	test test-rust test-erlang test-debian lint lint-rust lint-erlang
 .NOTPARALLEL:
 .DEFAULT_GOAL := build
 
@@ -23,6 +23,8 @@ TEST_NEEDS := dialyzer=erlang-dialyzer dot=graphviz
 help:
 	@echo "make demo      generate the Timeout protocol through the plugin, and play it"
 	@echo "make test      run every test"
+	@echo "make test-debian [RELEASE=testing]"
+	@echo "               run the Erlang and Elixir tests on Debian 13, or another release (as root)"
 	@echo "make build     build the command, as target/release/mixed-choice"
 	@echo "make package   build tarballs that install without cargo, in _build/packages"
 	@echo "make bench     run the benchmarks, and write _build/bench/results.json"
@@ -58,13 +60,22 @@ stage: setup
 runtime: setup
 	rebar3 compile
 
-test:: setup-test $(PLT)
+test: test-rust test-erlang
+
+test-rust: setup-test
 	cargo test --locked --workspace --no-fail-fast
+
+# Whatever depends on the release of OTP belongs under test-erlang or lint-erlang.
+test-erlang:: setup-test $(PLT)
 	MIXED_CHOICE_PLT="$(abspath $(PLT))" rebar3 ct
+
+RELEASE ?= trixie
+test-debian:
+	scripts/in-debian $(RELEASE) make test-erlang
 
 bench:: setup-test
 
-lint:: lint-rust lint-erlang
+lint: lint-rust lint-erlang
 
 lint-rust: setup
 	cargo fmt --all --check
@@ -76,16 +87,18 @@ lint-rust: setup
 
 # The suites and the demo call role modules, so those are generated and compiled first.
 LINT := _build/lint
-lint-erlang: setup-test stage runtime $(PLT)
+RUNTIME_HEADERS = $(addprefix -I ,$(shell find erlang_app/src -type d))
+lint-erlang:: setup-test stage runtime $(PLT)
 	rm -rf $(LINT) && mkdir -p $(LINT)/source $(LINT)/test $(LINT)/roles
 	scripts/unpack-rebar3 $(LINT)/rebar3
 	"$(COMMAND)" gen test/protocols/accept/*.scr test/*_data/*.scr --no-callbacks \
 		--out $(LINT)/roles >/dev/null
 	$(ERLC) -o $(LINT)/roles $(LINT)/roles/*.erl
-	$(ERLC) +warn_missing_spec_all -pa $(LINT)/roles -pa $(LINT)/rebar3 -o $(LINT)/source \
-		erlang_app/src/*.erl rebar_plugin/src/*.erl examples/demo/src/*.erl
-	$(ERLC) -pa $(LINT)/roles -pa $(LINT)/source -I erlang_app/src -o $(LINT)/test \
-		test/*.erl test/*_data/*.erl
+	$(ERLC) +warn_missing_spec_all -pa $(LINT)/roles -pa $(LINT)/rebar3 $(RUNTIME_HEADERS) \
+		-o $(LINT)/source $$(find erlang_app/src rebar_plugin/src -name '*.erl') \
+		examples/demo/src/*.erl
+	$(ERLC) -pa $(LINT)/roles -pa $(LINT)/source $(RUNTIME_HEADERS) -o $(LINT)/test \
+		$$(find test -name '*.erl')
 	scripts/xref -pa $(LINT)/rebar3 $(LINT)/roles $(LINT)/source $(LINT)/test
 	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns $(LINT)/source \
 		$(LINT)/roles/gen_timeout_*.beam

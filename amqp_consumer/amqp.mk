@@ -32,7 +32,7 @@ amqp-tools: amqp
 	$(AMQP_LIBS) $(ERLC) -o "$(AMQP_TOOLS)/ebin" amqp_consumer/test/*.erl amqp_consumer/bench/*.erl \
 		test/harness.erl test/project.erl
 
-test:: test-amqp
+test-erlang:: test-amqp
 test-amqp: amqp-tools
 	$(WITH_BROKER) ct_run -noinput -no_auto_compile -dir "$(AMQP_TOOLS)/ebin" $(CT_ARGS) \
 		-logdir "$(AMQP_TOOLS)/logs" -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH)
@@ -42,7 +42,7 @@ bench-amqp: amqp-tools
 	$(WITH_BROKER) erl -noinput -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH) \
 		-run amqp_consumer_bench main _build/bench/amqp.txt
 
-lint:: lint-amqp
+lint-erlang:: lint-amqp
 lint-amqp: setup-test amqp-tools $(PLT)
 	rm -rf $(LINT)/amqp && mkdir -p $(LINT)/amqp
 	$(AMQP_LIBS) $(ERLC) +warn_missing_spec_all -pa "$(AMQP)/ebin" -o $(LINT)/amqp \

@@ -26,6 +26,6 @@ bench-modules: stage runtime
 	$(ERLC) -o $(BENCH)/ebin $(BENCH)/generated/gen_*.erl test/puppet.erl
 	$(ERLC) +warn_missing_spec_all -pa $(BENCH)/ebin -o $(BENCH)/ebin bench/runtime/*.erl
 
-lint:: bench-modules $(PLT)
+lint-erlang:: bench-modules $(PLT)
 	$(XREF) $(BENCH)/ebin
 	escript -s bench/report

@@ -6,7 +6,7 @@ EXAMPLES := examples/erlang
 
 TEST_NEEDS += mix=elixir
 
-test:: test-examples test-elixir
+test-erlang:: test-examples test-elixir
 
 test-examples: setup-test stage
 	cd $(EXAMPLES) && rebar3 do eunit, ct
@@ -15,7 +15,7 @@ test-examples: setup-test stage
 test-elixir: setup-test stage
 	cd examples/elixir && MIX_REBAR3="$$(command -v rebar3)" mix test --warnings-as-errors
 
-lint:: lint-examples
+lint-erlang:: lint-examples
 
 # Role modules come first, since they are the behaviours of the others.
 EXAMPLES_LINT := _build/lint-examples

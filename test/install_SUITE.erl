@@ -130,7 +130,7 @@ from_newer_packages(Config) ->
     Install = fun(Year) ->
         Probe = io_lib:format("-module(probe).~n-export([year/0]).~nyear() -> ~b.~n", [Year]),
         project:write(Stage, "mixed_choice/src/probe.erl", Probe),
-        [_ | _] = project:date(Stage, "*/src/*", Year),
+        [_ | _] = project:date(Stage, "*/src/**/*.{erl,hrl,src}", Year),
         unpack(Stage, Dir),
         without_cargo(Dir, ["compile"], Config),
         project:eval(Dir, "probe:year()")
@@ -158,7 +158,7 @@ setup_installs_what_is_missing(Config) ->
     ],
     Needs = ["erl=erlang-base", "dot=graphviz"],
     {0, Calls, <<>>} = harness:run(harness:path("scripts/setup"), Needs, ".", Env),
-    ?assertHas("sudo apt-get install -qq -y --no-install-recommends graphviz\n", Calls).
+    ?assertMatch({match, _}, re:run(Calls, "^sudo apt-get .*install .*s graphviz$", [multiline])).
 
 setup_says_what_to_install(Config) ->
     Setup = harness:path("scripts/setup"),

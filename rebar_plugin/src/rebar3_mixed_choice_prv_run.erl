@@ -106,7 +106,16 @@ play(Session, Paths) ->
     catch
         exit:Reason -> {{error, io_lib:format("the session's VM stopped: ~tp", [Reason])}, ""}
     after
-        catch peer:stop(Peer)
+        stop(Peer)
+    end.
+
+%% A callback may have halted the VM.
+-spec stop(pid()) -> ok.
+stop(Peer) ->
+    try
+        peer:stop(Peer)
+    catch
+        exit:_ -> ok
     end.
 
 -spec show(text | mermaid, binary()) -> ok.
