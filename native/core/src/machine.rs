@@ -1,6 +1,9 @@
 //! The result of projection: one event-driven state machine per role.
 
 mod fingerprint;
+mod origins;
+
+pub use origins::Origin;
 
 use crate::global::{Message, Node, NodeId, Payload, Protocol, RoleId};
 use crate::names::Label;
@@ -107,6 +110,14 @@ impl System {
 impl Kind {
     pub fn sends(self) -> bool {
         matches!(self, Kind::Send | Kind::Turn(_))
+    }
+
+    /// The mixed choice to whose right side the move goes, if it does.
+    pub fn right_side(self) -> Option<MixedId> {
+        match self {
+            Kind::Turn(mixed) | Kind::Switch(mixed) => Some(mixed),
+            Kind::Send | Kind::Receive => None,
+        }
     }
 }
 

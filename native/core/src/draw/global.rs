@@ -2,27 +2,24 @@
 
 use super::picture::{Picture, Shape, Stroke, caption};
 use crate::global::{Node, NodeId, Protocol, RoleId};
-use crate::machine::{Kind, Machine, MixedId, System};
-use std::collections::{BTreeSet, HashMap, HashSet};
+use crate::machine::{Kind, Origin, System};
+use std::collections::{BTreeSet, HashMap};
 
-/// What a message does to a role's commitment.
+/// What a message does to a role, or what the role may do to it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Effect {
     Turns,
     Switches,
     Commits,
+    Purges,
 }
 
 type Effects = HashMap<NodeId, BTreeSet<(Effect, RoleId)>>;
 
 pub fn picture(system: &System) -> Picture {
     let protocol = &system.protocol;
-    let mixed: HashMap<_, _> =
-        (0..).zip(&system.mixed).map(|(id, mixed)| (mixed.node, MixedId(id))).collect();
-    let mut effects = Effects::new();
-    for machine in &system.machines {
-        follow(protocol, &mixed, machine, &mut effects);
-    }
+    let observers: HashMap<_, _> = system.mixed.iter().map(|it| (it.node, it.observer)).collect();
+    let effects = effects(system);
     let mut arrivals = vec![0; protocol.nodes.len()];
     for next in protocol.nodes.iter().flat_map(Node::successors).chain([protocol.start]) {
         arrivals[next.0] += 1;
@@ -51,8 +48,7 @@ pub fn picture(system: &System) -> Picture {
                 Node::Mixed { left, right, .. } => {
                     arrow(right.start, Stroke::Switch, Some("right"));
                     arrow(left.start, Stroke::Plain, Some("left"));
-                    let observer =
-                        mixed.get(&id).map(|it| system.mixed[usize::from(it.0)].observer);
+                    let observer = observers.get(&id).copied();
                     let observes = observer.map(|it| format!("{} observes", protocol.role(it)));
                     (Shape::Mixed, ["mixed".into()].into_iter().chain(observes).collect())
                 }
@@ -97,6 +93,7 @@ fn run(
                         Effect::Turns => "turns",
                         Effect::Switches => "switches",
                         Effect::Commits => "commits",
+                        Effect::Purges => "can purge it",
                     };
                     format!("{} {verb}", protocol.role(role))
                 });
@@ -117,46 +114,19 @@ fn run(
     (lines, id)
 }
 
-/// Walks the protocol beside a machine, to learn which messages commit its role. A transition's own
-/// span would not do: it may stand for many statements.
-fn follow(
-    protocol: &Protocol,
-    mixed: &HashMap<NodeId, MixedId>,
-    machine: &Machine,
-    effects: &mut Effects,
-) {
-    // The third part is the right side that the role has yet to hear of.
-    let mut work = vec![(protocol.start, machine.start, None)];
-    let mut seen = HashSet::new();
-    while let Some(place @ (id, state, unheard)) = work.pop() {
-        if !seen.insert(place) {
-            continue;
-        }
-        match protocol.node(id) {
-            Node::Message { message, next }
-                if [message.from, message.to].contains(&machine.role) =>
-            {
-                let sends = message.from == machine.role;
-                let peer = if sends { message.to } else { message.from };
-                for (transition, target) in machine.transitions(state) {
-                    let (effect, side) = match transition.kind {
-                        Kind::Turn(side) => (Some(Effect::Turns), Some(side)),
-                        Kind::Switch(side) => (Some(Effect::Switches), Some(side)),
-                        _ => ((!transition.commits.is_empty()).then_some(Effect::Commits), None),
-                    };
-                    if (transition.kind.sends(), transition.peer, side) == (sends, peer, unheard)
-                        && transition.label == message.label
-                    {
-                        effects.entry(id).or_default().extend(effect.map(|it| (it, machine.role)));
-                        work.push((*next, target, None));
-                    }
-                }
-            }
-            Node::Mixed { left, right, .. } => {
-                work.push((left.start, state, unheard));
-                work.push((right.start, state, mixed.get(&id).copied()));
-            }
-            other => work.extend(other.successors().map(|next| (next, state, unheard))),
+fn effects(system: &System) -> Effects {
+    let mut effects = Effects::new();
+    for role in system.protocol.role_ids() {
+        for Origin { message, transition, .. } in system.origins(role) {
+            let effect = match transition.kind {
+                Kind::Turn(_) => Some(Effect::Turns),
+                Kind::Switch(_) => Some(Effect::Switches),
+                _ => (!transition.commits.is_empty()).then_some(Effect::Commits),
+            };
+            let purges = !transition.kind.sends() && system.can_be_purged(message);
+            let all = effect.into_iter().chain(purges.then_some(Effect::Purges));
+            effects.entry(message).or_default().extend(all.map(|effect| (effect, role)));
         }
     }
+    effects
 }

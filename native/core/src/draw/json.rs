@@ -1,7 +1,7 @@
 //! The protocol and its machines as JSON. `docs/diagrams.md` describes each field.
 
 use crate::erlang::{protocol_atom, role_atoms};
-use crate::global::{Node, Payload, Protocol, RoleId};
+use crate::global::{Node, NodeId, Payload, Protocol, RoleId};
 use crate::machine::{Kind, Machine, MixedId, StateId, System, Transition};
 use serde_json::{Value, json};
 
@@ -15,7 +15,7 @@ pub fn document(system: &System, with_global: bool, roles: &[RoleId]) -> String 
         let failed: Value = mixed.failed.iter().map(|&role| name(protocol, role)).collect();
         json!({"id": id, "observer": name(protocol, mixed.observer), "failed": failed})
     });
-    let machines = roles.iter().map(|role| machine(protocol, &system.machines[role.0]));
+    let machines = roles.iter().map(|role| machine(system, &system.machines[role.0]));
     let mut document = json!({
         "format": FORMAT,
         "protocol": &*protocol.name.text,
@@ -31,10 +31,15 @@ pub fn document(system: &System, with_global: bool, roles: &[RoleId]) -> String 
     format!("{document:#}\n")
 }
 
-fn machine(protocol: &Protocol, machine: &Machine) -> Value {
+fn machine(system: &System, machine: &Machine) -> Value {
+    let (protocol, purgeable) = (&system.protocol, system.purgeable_moves(machine.role));
     let states = machine.graph.node_indices().map(|state| {
         let transitions = machine.transitions(state).into_iter();
-        let transitions = transitions.map(|(it, target)| transition(protocol, machine, it, target));
+        let transitions = transitions.map(|(it, target)| {
+            let mut fields = transition(protocol, machine, it, target);
+            fields["purgeable"] = purgeable(it).into();
+            fields
+        });
         let overrules = machine.overrules(state).into_iter().map(|overrule| {
             let message = |it: &Transition| {
                 json!({"peer": name(protocol, it.peer), "label": &*it.label.text})
@@ -88,6 +93,7 @@ fn global(system: &System) -> Value {
                 "to": name(protocol, message.to),
                 "label": &*message.label.text,
                 "payload": payload(&message.payload),
+                "purgeable": system.can_be_purged(NodeId(id)),
             }),
             Node::Choice { at, .. } => json!({"kind": "choice", "at": name(protocol, *at)}),
             Node::Mixed { .. } => {

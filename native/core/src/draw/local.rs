@@ -3,10 +3,11 @@
 //! Each step is printed once, so the text is linear in the machine. What blocks cannot express is
 //! written with a label and `goto`.
 
-use super::steps::{Body, Place, Step, StepId, side, steps};
+use super::purge_mark;
+use super::steps::{Body, Place, Step, StepId, steps};
 use crate::global::{Protocol, RoleId, signature};
 use crate::machine::{Machine, System, Transition};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 /// Deeper blocks move to the end of the text. This also bounds the recursion here.
 const MAX_DEPTH: usize = 16;
@@ -21,6 +22,7 @@ pub fn local(system: &System, role: RoleId) -> String {
         protocol,
         machine,
         steps: &steps,
+        purgeable: &system.purgeable_moves(role),
         lines: Vec::new(),
         printed: HashMap::new(),
         loops: Vec::new(),
@@ -62,6 +64,7 @@ struct Printer<'a> {
     protocol: &'a Protocol,
     machine: &'a Machine,
     steps: &'a [Step<'a>],
+    purgeable: &'a dyn Fn(&Transition) -> bool,
     lines: Vec<String>,
     /// The line and depth at which each step starts.
     printed: HashMap<StepId, (usize, usize)>,
@@ -140,9 +143,7 @@ impl<'a> Printer<'a> {
                 falls_out |= self.block(*right, false, after, depth + 1);
             }
             Body::Moves(moves) if !moves.is_empty() => {
-                let first = moves[0].0;
-                let chooser = if first.kind.sends() { self.machine.role } else { first.peer };
-                let head = format!("choice at {} {{", self.protocol.role(chooser));
+                let head = format!("choice at {} {{", self.senders(moves));
                 self.line(depth, &head, self.state_name(step.place));
                 for (at, &(transition, next)) in moves.iter().enumerate() {
                     if at > 0 {
@@ -161,15 +162,25 @@ impl<'a> Printer<'a> {
         falls_out
     }
 
+    /// Who sends the first message of each branch: one role, unless several peers are awaited.
+    fn senders(&self, moves: &[(&Transition, StepId)]) -> String {
+        let sender = |it: &Transition| if it.kind.sends() { self.machine.role } else { it.peer };
+        let senders: BTreeSet<_> = moves.iter().map(|(it, _)| sender(it)).collect();
+        let names: Vec<_> = senders.iter().map(|&role| &*self.protocol.role(role).text).collect();
+        names.join(" or ")
+    }
+
     fn statement(&mut self, place: Place, transition: &Transition, state: &str, depth: usize) {
         let direction = if transition.kind.sends() { "to" } else { "from" };
         let message = signature(&transition.label, &transition.payload);
-        let effect = match (side(transition), place) {
+        let effect = match (transition.kind.right_side(), place) {
             (None, _) if !transition.commits.is_empty() => "commits",
             (Some(_), Place::State(..)) => "switches to the right side",
             _ => "",
         };
-        let remarks: Vec<_> = [state, effect].into_iter().filter(|it| !it.is_empty()).collect();
+        let purge = (self.purgeable)(transition).then(|| purge_mark(self.protocol, transition));
+        let remarks = [state, effect, purge.as_deref().unwrap_or_default()];
+        let remarks: Vec<_> = remarks.into_iter().filter(|it| !it.is_empty()).collect();
         let text = format!("{message} {direction} {};", self.protocol.role(transition.peer));
         self.line(depth, &text, &remarks.join(", "));
     }

@@ -1,6 +1,7 @@
 //! A role's machine as a picture, labelled as in the paper: `event / action`, with `*` for a switch.
 
 use super::picture::{Picture, Shape, Stroke, caption};
+use super::purge_mark;
 use crate::global::RoleId;
 use crate::machine::{DONE, Kind, System, Transition};
 use std::collections::HashMap;
@@ -19,6 +20,7 @@ pub fn picture(system: &System, role: RoleId) -> Picture {
     let start = picture.node(Shape::Start, Vec::new());
     picture.edge(start, machine.start.index(), Stroke::Plain, Vec::new());
 
+    let purgeable = system.purgeable_moves(role);
     let ends_at_once = |state| {
         let mut moves = machine.transitions(state).into_iter();
         moves.any(|(it, target)| stroke(it) == Stroke::Switch && machine.is_done(target))
@@ -32,7 +34,11 @@ pub fn picture(system: &System, role: RoleId) -> Picture {
     for state in machine.graph.node_indices() {
         let moves = machine.transitions(state).into_iter().map(|(transition, target)| {
             let event = if transition.kind.sends() { "τ / " } else { "" };
-            (transition, target, format!("{event}{}", action(system, transition)))
+            let mut line = format!("{event}{}", action(system, transition));
+            if purgeable(transition) {
+                line += &format!(" ({})", purge_mark(protocol, transition));
+            }
+            (transition, target, line)
         });
         let overrules = machine.overrules(state).into_iter().map(|it| {
             (

@@ -13,8 +13,8 @@ mod steps;
 pub use local::local;
 pub use sequence::sequence;
 
-use crate::global::RoleId;
-use crate::machine::System;
+use crate::global::{Protocol, RoleId};
+use crate::machine::{System, Transition};
 use picture::Picture;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,5 +48,13 @@ fn document(system: &System, with_global: bool, roles: &[RoleId], format: Format
         Format::Dot => dot::document(&system.protocol.name.text, &pictures()),
         Format::Mermaid => mermaid::document(&pictures()),
         Format::Json => json::document(system, with_global, roles),
+    }
+}
+
+/// The mark on a move whose message can lose a race.
+fn purge_mark(protocol: &Protocol, transition: &Transition) -> String {
+    match transition.kind.sends() {
+        true => format!("{} can purge it", protocol.role(transition.peer)),
+        false => "can be purged".into(),
     }
 }

@@ -4,7 +4,7 @@
 //! an edge that it enters a mixed choice. Here the entry is a step of its own, and holds the right
 //! side once.
 
-use crate::machine::{Kind, Machine, MixedId, StateId, Transition};
+use crate::machine::{Machine, MixedId, StateId, Transition};
 use petgraph::algo::dominators::simple_fast;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::{DfsPostOrder, Walker};
@@ -61,7 +61,9 @@ pub fn steps(machine: &Machine) -> Vec<Step<'_>> {
             Place::State(_, state) if machine.is_done(state) => Body::End,
             Place::State(_, state) => {
                 let mut moves = machine.transitions(state);
-                moves.retain(|(it, _)| side(it).is_none_or(|mixed| rights[&mixed].is_none()));
+                moves.retain(|(it, _)| {
+                    it.kind.right_side().is_none_or(|mixed| rights[&mixed].is_none())
+                });
                 link(moves, to)
             }
             Place::Right(mixed) => {
@@ -79,20 +81,13 @@ fn link<'a>(moves: Moves<'a>, mut to: impl FnMut(Place<'a>) -> StepId) -> Body<'
     Body::Moves(moves.map(|(it, next)| (it, to(Place::State(&it.enters, next)))).collect())
 }
 
-pub fn side(transition: &Transition) -> Option<MixedId> {
-    match transition.kind {
-        Kind::Turn(mixed) | Kind::Switch(mixed) => Some(mixed),
-        Kind::Send | Kind::Receive => None,
-    }
-}
-
 /// The moves to each right side, or `None` where they differ from state to state.
 fn right_sides(machine: &Machine) -> HashMap<MixedId, Option<Moves<'_>>> {
     let mut rights: HashMap<_, Option<Moves>> = HashMap::new();
     for state in machine.graph.node_indices() {
         let mut here: HashMap<_, Moves> = HashMap::new();
         for (transition, next) in machine.transitions(state) {
-            if let Some(mixed) = side(transition) {
+            if let Some(mixed) = transition.kind.right_side() {
                 here.entry(mixed).or_default().push((transition, next));
             }
         }

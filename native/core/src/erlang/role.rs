@@ -81,6 +81,7 @@ pub fn module(plan: &Plan) -> Module {
     let results = plan.active_states().map(|state| names::result_type(&graph[state].name));
     let type_exports = std::iter::once("state/0".to_string())
         .chain((!incoming.is_empty()).then(|| "message/0".into()))
+        .chain((!incoming.is_empty()).then(|| format!("{}/0", plan.purgeable_type)))
         .chain(plan.types.iter().map(|named| format!("{}/0", named.name)))
         .chain(results.map(|result| format!("{result}/1")));
     let payload_types = plan.types.iter().map(|named| {

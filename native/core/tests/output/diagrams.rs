@@ -1,6 +1,6 @@
 use crate::*;
 use mixed_choice_core::draw::{Format, all, global, local, machine, sequence};
-use mixed_choice_core::global::RoleId;
+use mixed_choice_core::global::{Node, RoleId};
 use serde_json::{Value, json};
 
 #[test]
@@ -40,6 +40,41 @@ fn a_commit_is_marked_on_every_message_that_a_transition_stands_for() {
 }
 
 #[test]
+fn only_the_use_of_a_label_that_can_lose_is_marked() {
+    let system = system(&pair(
+        "m() from A to B; mixed { m() from A to B; ok() from B to A; m() from A to B; } \
+         or { no() from B to A; }",
+    ));
+    let marks = |role, mark| -> Vec<_> {
+        let text = local(&system, RoleId(role));
+        text.lines().filter(|line| line.contains("m() ")).map(|it| it.ends_with(mark)).collect()
+    };
+    assert_eq!(marks(0, "B can purge it"), [false, true, false]);
+    assert_eq!(marks(1, "can be purged"), [false, true, false]);
+    assert_eq!(global(&system, Format::Dot).matches("can purge it").count(), 1);
+}
+
+#[test]
+fn every_move_stands_for_a_statement_and_every_statement_for_a_move() {
+    for system in corpus().iter().flat_map(|text| systems("test.scr", text).0) {
+        let mut ends = vec![0; system.protocol.nodes.len()];
+        for machine in &system.machines {
+            let origins = system.origins(machine.role);
+            for step in machine.graph.edge_weights() {
+                let found = origins.iter().any(|it| std::ptr::eq(it.transition, step));
+                assert!(found, "{} of {}", step.label, system.protocol.name);
+            }
+            origins
+                .chunk_by(|a, b| a.message == b.message)
+                .for_each(|it| ends[it[0].message.0] += 1);
+        }
+        for (node, ends) in system.protocol.nodes.iter().zip(ends) {
+            assert_eq!(ends, if matches!(node, Node::Message { .. }) { 2 } else { 0 }, "{node:?}");
+        }
+    }
+}
+
+#[test]
 fn states_are_named_as_in_the_generated_code() {
     for text in corpus() {
         let (systems, _) = systems("test.scr", &text);
@@ -71,9 +106,9 @@ fn json_is_as_documented() {
             "name": "await_beat",
             "transitions": [
                 {"kind": "receive", "mixed": null, "peer": "W", "label": "beat", "payload": [],
-                 "commits": [0], "enters": [], "next": "send_alive"},
+                 "commits": [0], "enters": [], "next": "send_alive", "purgeable": true},
                 {"kind": "turn", "mixed": 0, "peer": "W", "label": "timeout", "payload": [],
-                 "commits": [], "enters": [], "next": "send_crash"},
+                 "commits": [], "enters": [], "next": "send_crash", "purgeable": false},
             ],
             "overrules": [{
                 "seen": {"peer": "W", "label": "beat"},
@@ -85,7 +120,7 @@ fn json_is_as_documented() {
     assert_eq!(
         whole["global"]["nodes"][0],
         json!({"kind": "message", "from": "M", "to": "W", "label": "init", "next": [1],
-               "payload": [{"name": "Data", "schema": null, "type": null}]})
+               "payload": [{"name": "Data", "schema": null, "type": null}], "purgeable": false})
     );
     let one = read(machine(&system, RoleId(2), Format::Json));
     assert_eq!((&one["machines"], one.get("global")), (&json!([whole["machines"][2]]), None));

@@ -109,6 +109,26 @@ fn many_ways_into_a_wide_choice_do_not_multiply() {
 }
 
 #[test]
+fn a_type_names_the_messages_that_can_be_purged() {
+    let types = |body| -> Vec<String> {
+        let texts = code(&pair(body)).into_iter().map(|role| role.role_module.text);
+        let own = |text: String| {
+            text.lines().rfind(|line| line.starts_with("-type purgeable")).unwrap().to_string()
+        };
+        texts.map(own).collect()
+    };
+    // The label `m` is safe before the race and after its commit, where it has other payloads.
+    let body = "m(X) from A to B;
+        mixed { m(Y) from A to B; n() from A to B; ok() from B to A; m(Z) from A to B; }
+        or { no() from B to A; }";
+    let expected = ["-type purgeable() :: none().", "-type purgeable() :: {a, m, y()} | {a, n}."];
+    assert_eq!(types(body), expected);
+    // A payload type keeps its name.
+    let body = "mixed { m(Purgeable) from A to B; ok() from B to A; } or { no() from B to A; }";
+    assert_eq!(types(body)[1], "-type purgeable_2() :: {a, m, purgeable()}.");
+}
+
+#[test]
 fn a_generic_protocol_has_no_code() {
     assert!(code("global protocol P<sig M>(role A, role B) { M from A to B; }").is_empty());
 }
