@@ -1,5 +1,7 @@
 //! The whole way from a file's bytes to checked machines.
 
+pub use crate::resolve::syntax;
+
 use crate::check::budget::Budget;
 use crate::check::{self, Outcome};
 use crate::diagnostic::Diagnostic;

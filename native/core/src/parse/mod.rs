@@ -1,7 +1,7 @@
 //! From text to a syntax tree: pest reads one phrase at a time, and this module nests them.
 
 pub mod ast;
-mod blank;
+pub mod blank;
 mod explain;
 mod phrase;
 
@@ -34,6 +34,16 @@ pub fn parse(id: FileId, text: &str, errors: &mut Vec<Diagnostic>) -> Option<Fil
     let sound = parser.errors.iter().all(|error| error.code == Code::Unsupported);
     errors.append(&mut parser.errors);
     (sound && !parser.abandoned).then_some(parser.file)
+}
+
+/// The tree of whatever parses, for an editor. It must not be checked.
+pub fn parse_leniently(id: FileId, text: &str, errors: &mut Vec<Diagnostic>) -> File {
+    let before_comment = |opening: std::ops::Range<usize>| blank::blank(&text[..opening.start]);
+    let text = blank::blank(text).or_else(before_comment).unwrap_or_default();
+    let mut parser = Parser { id, text: &text, ..Parser::default() };
+    parser.run();
+    errors.append(&mut parser.errors);
+    parser.file
 }
 
 fn syntax(message: impl Into<String>, span: Span, mark: &str, fix: &str) -> Diagnostic {

@@ -5,11 +5,13 @@ mod expand;
 mod lookup;
 mod modules;
 mod scope;
+pub mod syntax;
 mod template;
 
 use crate::diagnostic::Diagnostic;
 use crate::global::Protocol;
 use crate::names::ProtocolName;
+use crate::parse::parse;
 use crate::source::{Loader, Sources};
 
 pub struct Resolved {
@@ -22,7 +24,7 @@ pub struct Resolved {
 
 pub fn resolve(path: &str, bytes: &[u8], loader: &dyn Loader) -> Resolved {
     let mut diagnostics = Vec::new();
-    let (sources, modules) = modules::load(path, bytes, loader, &mut diagnostics);
+    let (sources, modules) = modules::load(path, bytes, loader, parse, &mut diagnostics);
     let scopes = scope::Scopes::new(&modules, &mut diagnostics);
     let files = modules.iter().filter_map(|module| module.file.as_ref());
     let all: Vec<_> = files.flat_map(|file| &file.protocols).collect();

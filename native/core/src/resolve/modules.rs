@@ -3,7 +3,7 @@
 use crate::diagnostic::{Code, Diagnostic};
 use crate::limits;
 use crate::names::ModuleName;
-use crate::parse::{ast, parse};
+use crate::parse::ast;
 use crate::source::decode::decode;
 use crate::source::{FileId, Loader, Sources, Span};
 use std::collections::HashMap;
@@ -17,7 +17,11 @@ pub struct Module {
     pub imports: Vec<Option<usize>>,
 }
 
+/// A way to parse a file, which reports its errors.
+pub type Parse = fn(FileId, &str, &mut Vec<Diagnostic>) -> Option<ast::File>;
+
 struct Reader<'a> {
+    parse: Parse,
     sources: Sources,
     modules: Vec<Module>,
     paths: HashMap<String, usize>,
@@ -29,10 +33,11 @@ pub fn load(
     path: &str,
     bytes: &[u8],
     loader: &dyn Loader,
+    parse: Parse,
     errors: &mut Vec<Diagnostic>,
 ) -> (Sources, Vec<Module>) {
     let (sources, paths) = (Sources::default(), HashMap::from([(path.into(), 0)]));
-    let mut reader = Reader { sources, modules: Vec::new(), paths, bytes: 0, errors };
+    let mut reader = Reader { parse, sources, modules: Vec::new(), paths, bytes: 0, errors };
     reader.add(path.into(), bytes);
     let (mut next, mut imports) = (0, 0);
     while let Some(module) = reader.modules.get(next) {
@@ -103,7 +108,7 @@ impl Reader<'_> {
         let id = FileId(index as u32);
         self.bytes += bytes.len();
         let text = self.text(bytes, Span::new(id, 0..0)).map_err(|it| self.errors.push(*it)).ok();
-        let file = text.as_ref().and_then(|text| parse(id, text, self.errors));
+        let file = text.as_ref().and_then(|text| (self.parse)(id, text, self.errors));
         self.sources.add(path, text.unwrap_or_default());
         self.modules.push(Module { file, imports: Vec::new() });
         index
