@@ -1,4 +1,5 @@
-%% @private The compiler NIF. It runs on a dirty scheduler, and does its own file I/O.
+%% @private The compiler NIF. It runs on a dirty scheduler, and does its own file I/O. The Mix
+%% package links to this file, and has the type of an Elixir module.
 -module(rebar3_mixed_choice_nif).
 
 -export([load/0, execute/2]).
@@ -18,6 +19,9 @@
 -type task() ::
     {check, #{format := text | json}}
     | {gen, #{elsewhere := [path()]}}
+    | {gen_elixir, #{
+        app := binary(), source_dirs := [path()], modules := [map()], elsewhere := [path()]
+    }}
     | clean
     | {project, #{protocol := name(), role := name()}}
     | {graph, #{
@@ -28,10 +32,18 @@
     | {sequence, binary()}
     | {sequence_file, path()}.
 -type player() :: #{protocol | role | role_module | callback_module => binary()}.
+-type problem() :: #{
+    is_error := boolean(),
+    message := binary(),
+    place := {File :: binary(), Line :: pos_integer(), Column :: pos_integer()} | nil
+}.
 -type answer() :: #{
     ok := boolean(),
     output := binary(),
     errors := binary(),
+    problems := [problem()],
+    read := [binary()],
+    created := [binary()],
     changed := [binary()],
     players := [player()]
 }.

@@ -1,6 +1,8 @@
-//! The compiler as a NIF, for the rebar3 plugin. `rebar3_mixed_choice_nif.erl` has the same types.
+//! The compiler as a NIF, for rebar3 and Mix. `rebar3_mixed_choice_nif.erl` has the same types.
 
-use mixed_choice_driver::{self as driver, Diagram, Input, Report, Run, Status, Target};
+mod elixir;
+
+use mixed_choice_driver::{self as driver, Diagram, Input, Language, Report, Run, Status, Target};
 use rustler::{Binary, Decoder, NifMap, NifResult, NifTaggedEnum, NifUnitEnum, Term};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -58,13 +60,37 @@ enum Format {
 #[derive(NifTaggedEnum)]
 #[rustler(decode)]
 enum Task {
-    Check { format: Format },
-    Gen { elsewhere: Vec<Path> },
+    Check {
+        format: Format,
+    },
+    Gen {
+        elsewhere: Vec<Path>,
+    },
+    GenElixir {
+        app: String,
+        source_dirs: Vec<Path>,
+        modules: Vec<elixir::Module>,
+        elsewhere: Vec<Path>,
+    },
     Clean,
-    Project { protocol: Option<String>, role: Option<String> },
-    Graph { protocol: Option<String>, role: Option<String>, global: bool, format: Format },
-    Explore { protocol: Option<String>, bounds: Bounds, format: Format },
-    Players { protocol: Option<String> },
+    Project {
+        protocol: Option<String>,
+        role: Option<String>,
+    },
+    Graph {
+        protocol: Option<String>,
+        role: Option<String>,
+        global: bool,
+        format: Format,
+    },
+    Explore {
+        protocol: Option<String>,
+        bounds: Bounds,
+        format: Format,
+    },
+    Players {
+        protocol: Option<String>,
+    },
     Sequence(String),
     SequenceFile(Path),
 }
@@ -76,6 +102,14 @@ struct Player {
     role: String,
     role_module: String,
     callback_module: String,
+}
+
+#[derive(NifMap)]
+#[rustler(encode)]
+struct Problem {
+    is_error: bool,
+    message: String,
+    place: Option<(String, usize, usize)>,
 }
 
 #[derive(Default)]
@@ -90,6 +124,11 @@ struct Answer {
     ok: bool,
     output: String,
     errors: String,
+    problems: Vec<Problem>,
+    /// The protocol files that `gen` read.
+    read: Vec<String>,
+    /// The files of new callback modules.
+    created: Vec<String>,
     /// The modules that were written or removed.
     changed: Vec<String>,
     players: Vec<Player>,
@@ -108,7 +147,20 @@ fn execute(task: Task, apps: Vec<App>) -> Answer {
             callback_module,
         })
         .collect();
-    Answer { ok, output: report.output, errors: report.errors, changed, players }
+    let problems = (report.problems.into_iter())
+        .map(|driver::Problem { is_error, message, place }| Problem { is_error, message, place })
+        .collect();
+    let created = report.created.iter().map(|path| path.display().to_string()).collect();
+    Answer {
+        ok,
+        output: report.output,
+        errors: report.errors,
+        problems,
+        read: report.read,
+        created,
+        changed,
+        players,
+    }
 }
 
 fn perform(task: Task, apps: Vec<App>, report: &mut Report) -> Findings {
@@ -119,6 +171,17 @@ fn perform(task: Task, apps: Vec<App>, report: &mut Report) -> Findings {
         Task::Check { format: Format::Json } => driver::check_json(&inputs, report),
         Task::Check { .. } => driver::check(&inputs, report),
         Task::Gen { elsewhere } => {
+            findings.changed = driver::generate(&targets, &paths(elsewhere), report)
+        }
+        Task::GenElixir { app, source_dirs, modules, elsewhere } => {
+            let modules = modules.into_iter().map(Into::into).collect();
+            let (language, source_dirs) = (Language::Elixir { app, modules }, paths(source_dirs));
+            let in_elixir = |target| Target {
+                language: language.clone(),
+                source_dirs: source_dirs.clone(),
+                ..target
+            };
+            let targets: Vec<Target> = targets.into_iter().map(in_elixir).collect();
             findings.changed = driver::generate(&targets, &paths(elsewhere), report)
         }
         Task::Clean => findings.changed = driver::clean(&targets, report),
@@ -155,6 +218,7 @@ fn target(app: App) -> Target {
         source_dirs,
         role_dir: app.role_dir.0,
         callback_dir: app.callback_dir.map(|dir| dir.0),
+        language: Language::Erlang,
         prune: true,
     }
 }

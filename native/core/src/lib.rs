@@ -1,14 +1,16 @@
 //! The mixed_choice compiler. Text goes in and values come out: nothing here does I/O.
 //!
 //! ```text
-//! .scr ─ parse ─ resolve ─ global graph ─ check ─ project ─ machine per role ─ erlang
+//! .scr ─ parse ─ resolve ─ global graph ─ check ─ project ─ machine per role ─ erlang, elixir
 //!                                                              └─ explore, draw
 //! ```
 
+pub mod callback;
 pub mod check;
 pub mod compile;
 pub mod diagnostic;
 pub mod draw;
+pub mod elixir;
 pub mod erlang;
 pub mod explore;
 pub mod global;

@@ -1,5 +1,6 @@
-//! Keeps role modules in step with their protocols, and writes each callback module once.
+//! Keeps role modules in step with their protocols.
 
+use crate::callbacks::{self, Language};
 use crate::check::{Input, compile_all};
 use crate::files;
 use crate::modules::{self, Existing};
@@ -17,7 +18,8 @@ pub struct Target {
     pub role_dir: PathBuf,
     /// Where a new callback module goes, if any is wanted.
     pub callback_dir: Option<PathBuf>,
-    /// The folders of its other modules.
+    pub language: Language,
+    /// The folders of its other Erlang modules.
     pub source_dirs: Vec<PathBuf>,
     /// Whether to remove the role modules that these protocols do not give.
     pub prune: bool,
@@ -25,7 +27,12 @@ pub struct Target {
 
 impl Target {
     fn scan(&self) -> Vec<Existing> {
-        modules::scan(&[self.source_dirs.as_slice(), std::slice::from_ref(&self.role_dir)].concat())
+        let dirs = [self.source_dirs.as_slice(), std::slice::from_ref(&self.role_dir)].concat();
+        let mut found = modules::scan(&dirs);
+        if let Language::Elixir { modules, .. } = &self.language {
+            found.extend(modules.iter().cloned());
+        }
+        found
     }
 
     fn holds(&self, module: &Existing) -> bool {
@@ -42,12 +49,12 @@ pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) 
         own.iter().flatten().chain(&others).filter(|module| !module.generated).collect();
 
     let mut owners = Owners { users: &users, taken: HashMap::new() };
+    let in_mix = targets.iter().any(|target| matches!(target.language, Language::Elixir { .. }));
+    let clean = if in_mix { "mix clean" } else { "rebar3 mixed_choice clean" };
     let is_own = |module: &Existing| own.iter().flatten().any(|it| it.path == module.path);
     for module in others.iter().filter(|module| module.generated && !is_own(module)) {
-        let owner = format!(
-            "{} (if its protocol has moved here, run `rebar3 mixed_choice clean`)",
-            module.path.display()
-        );
+        let owner =
+            format!("{} (if its protocol has moved here, run `{clean}`)", module.path.display());
         owners.taken.insert(module.name.clone(), owner);
     }
     let codes: Vec<Vec<RoleCode>> = (targets.iter())
@@ -65,7 +72,7 @@ pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) 
                 changed.extend(update_role(&code.role_module, &target.role_dir, report));
             }
             if report.is_ok() {
-                changed.extend(offer_callback(code, target, own, &users, report));
+                changed.extend(callbacks::offer(code, target, own, &users, report));
             }
         }
         if target.prune && report.is_ok() {
@@ -100,6 +107,7 @@ impl Owners<'_> {
     fn claim(&mut self, file: &Compilation, report: &mut Report) -> Vec<RoleCode> {
         let Compilation { sources, protocols, diagnostics } = file;
         report.diagnose(sources, diagnostics);
+        report.read.extend(sources.files().iter().map(|file| file.path.clone()));
         let mut codes = Vec::new();
         for system in protocols.iter().filter(|it| it.valid).filter_map(|it| it.system.as_ref()) {
             match erlang::generate(system, sources) {
@@ -126,12 +134,8 @@ impl Owners<'_> {
     }
 }
 
-fn file_of(module: &Module, dir: &Path) -> PathBuf {
-    dir.join(format!("{}.erl", module.name))
-}
-
 fn update_role(module: &Module, dir: &Path, report: &mut Report) -> Option<String> {
-    let path = file_of(module, dir);
+    let path = dir.join(format!("{}.erl", module.name));
     match files::read_text(&path) {
         Ok(old) if old == module.text => return None,
         // The scan misses such a file where names differ by case alone.
@@ -144,44 +148,6 @@ fn update_role(module: &Module, dir: &Path, report: &mut Report) -> Option<Strin
     report.attempt(files::replace(&path, &module.text))?;
     report.say(format_args!("wrote {}", path.display()));
     Some(module.name.clone())
-}
-
-/// Writes a role's callback module if the user has none, and otherwise says how theirs has drifted.
-/// Gives its name if it was written.
-fn offer_callback(
-    code: &RoleCode,
-    target: &Target,
-    own: &[Existing],
-    users: &[&Existing],
-    report: &mut Report,
-) -> Option<String> {
-    let (behaviour, usual) = (&code.role_module.name, &code.callback_module.name);
-    let plays = |module: &Existing| module.behaviours.contains(behaviour);
-    let usually_named = users.iter().copied().find(|module| module.name == *usual);
-
-    // A module by another name and outside the target is likely a test's stand-in, and partial.
-    for module in usually_named.into_iter().chain(own.iter().filter(|it| it.name != *usual)) {
-        let path = module.path.display();
-        if plays(module) {
-            let drift = erlang::drift(code, &module.text);
-            if !drift.is_empty() {
-                report.warn(format_args!("{path}: {drift}"));
-            }
-        } else if module.name == *usual && !users.iter().any(|module| plays(module)) {
-            report.warn(format_args!(
-                "{path} has the name of a callback module, and is left as it is. If it is one, add \
-                 `-behaviour({behaviour}).` to it; if not, rename it, the protocol or the role"
-            ));
-        }
-    }
-
-    let has_one = usually_named.is_some() || users.iter().any(|module| plays(module));
-    let dir = target.callback_dir.as_ref().filter(|_| !has_one)?;
-    let path = file_of(&code.callback_module, dir);
-    report.attempt(files::create(&path, &code.callback_module.text))?.then(|| {
-        report.say(format_args!("wrote {}, which is now yours to edit", path.display()));
-        usual.clone()
-    })
 }
 
 /// Removes role modules that no protocol gives any more, and those left in a former `role_dir`.
@@ -199,10 +165,14 @@ fn prune(
         }
         removed.extend(remove(module, report));
         for user in own.iter().filter(|user| !wanted && user.behaviours.contains(&module.name)) {
-            report.warn(format_args!(
-                "{} plays a role that no protocol has any more. It is yours to remove",
-                user.path.display()
-            ));
+            report.warn(
+                &user.path,
+                user.line,
+                format_args!(
+                    "{} plays a role that no protocol has any more. It is yours to remove",
+                    user.path.display()
+                ),
+            );
         }
     }
     removed

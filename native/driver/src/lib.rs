@@ -1,6 +1,7 @@
-//! Runs the core on files. The command and the rebar3 plugin are both shells over [`run`], so they
+//! Runs the core on files. The command and the plugins are all shells over [`run`], so they
 //! read the same files, write the same modules and report the same errors.
 
+mod callbacks;
 mod check;
 mod explore;
 mod files;
@@ -11,11 +12,14 @@ mod report;
 mod select;
 mod show;
 
+pub use callbacks::Language;
 pub use check::{Input, check, check_json};
 pub use explore::explore;
 pub use files::protocol_files;
 pub use generate::{Target, clean, generate};
+pub use mixed_choice_core::callback::{Head, Outline, Pattern, Unseen};
 pub use mixed_choice_core::draw::Format;
 pub use mixed_choice_core::explore::Bounds;
-pub use report::{Report, Status, run};
+pub use modules::{Body, Existing};
+pub use report::{Problem, Report, Status, run};
 pub use show::{Diagram, Player, Run, graph, players, project, sequence};

@@ -1,20 +1,32 @@
-//! The Erlang modules that a source tree already has.
+//! The modules that a source tree already has.
 
 use crate::files;
-use mixed_choice_core::erlang;
+use mixed_choice_core::callback::{self, Drift, Outline};
+use mixed_choice_core::elixir::Elixir;
+use mixed_choice_core::erlang::{self, Erlang, RoleCode};
 use std::path::PathBuf;
 
+#[derive(Clone, Debug)]
 pub struct Existing {
     pub path: PathBuf,
+    /// The line on which it starts.
+    pub line: usize,
     pub name: String,
-    pub text: String,
     /// Whether it is a role module that we wrote, and so may replace or remove.
     pub generated: bool,
     pub behaviours: Vec<String>,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug)]
+pub enum Body {
+    Erlang(String),
+    /// Mix reads these with Elixir's own parser. One without an outline is not checked for drift.
+    Elixir(Option<Outline>),
 }
 
 impl Existing {
-    /// A file that cannot be read still has its name, and counts as the user's.
+    /// Reads an Erlang file. One that cannot be read still has its name, and counts as the user's.
     pub fn read(path: PathBuf) -> Self {
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let text = files::read_text(&path).unwrap_or_default();
@@ -24,11 +36,21 @@ impl Existing {
         let behaviours = (attributes(&text, "behaviour").chain(attributes(&text, "behavior")))
             .map(str::to_owned)
             .collect();
-        Self { path, name, text, generated, behaviours }
+        Self { path, line: 1, name, generated, behaviours, body: Body::Erlang(text) }
+    }
+
+    /// How it differs from what a role needs, if it does.
+    pub(crate) fn drift(&self, code: &RoleCode) -> Option<Drift> {
+        let (needed, name) = (&code.callbacks, &self.name);
+        let drift = match &self.body {
+            Body::Erlang(text) => callback::drift(needed, name, &erlang::outline(text), &Erlang),
+            Body::Elixir(outline) => callback::drift(needed, name, outline.as_ref()?, &Elixir),
+        };
+        (!drift.is_empty()).then_some(drift)
     }
 }
 
-/// The modules in and below some folders.
+/// The Erlang modules in and below some folders.
 pub fn scan(dirs: &[PathBuf]) -> Vec<Existing> {
     files::find(dirs, "erl").into_iter().map(Existing::read).collect()
 }

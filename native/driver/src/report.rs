@@ -6,6 +6,7 @@ use std::collections::HashSet;
 use std::fmt::{Display, Write};
 use std::io::{self, IsTerminal};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
 use std::{env, slice, thread};
 
 /// Far more than input within the core's limits needs, even unoptimised. Only pages that are
@@ -32,9 +33,23 @@ pub struct Report {
     pub output: String,
     /// For standard error.
     pub errors: String,
+    /// The errors and warnings in `errors`, one by one, for a build tool that passes them on.
+    pub problems: Vec<Problem>,
+    /// The callback modules that were written.
+    pub created: Vec<PathBuf>,
+    /// The protocol files that were read to generate, with those that they import.
+    pub read: Vec<String>,
     colour: bool,
     /// An error in an imported file turns up once for each importer, and is shown once.
     shown: HashSet<String>,
+}
+
+#[derive(Debug)]
+pub struct Problem {
+    pub is_error: bool,
+    pub message: String,
+    /// A file with a line and a column in it, both from 1.
+    pub place: Option<(String, usize, usize)>,
 }
 
 /// Runs a task on a stack of known size, whatever the caller's, and turns a panic into an error.
@@ -78,13 +93,16 @@ impl Report {
         self.say(text);
     }
 
-    pub(crate) fn warn(&mut self, text: impl Display) {
+    pub(crate) fn warn(&mut self, file: &Path, at_line: usize, text: impl Display) {
         line(&mut self.errors, format_args!("warning: {text}"));
+        let place = Some((file.display().to_string(), at_line, 1));
+        self.problems.push(Problem { is_error: false, message: text.to_string(), place });
     }
 
     pub(crate) fn error(&mut self, status: Status, text: impl Display) {
         self.raise(status);
         line(&mut self.errors, format_args!("error: {text}"));
+        self.problems.push(Problem { is_error: true, message: text.to_string(), place: None });
     }
 
     pub(crate) fn fail(&mut self, text: impl Display) {
@@ -103,6 +121,12 @@ impl Report {
             if !self.shown.contains(&text) {
                 self.errors.push_str(&text);
                 self.shown.insert(text);
+                let at = sources.locate(one.primary.span);
+                self.problems.push(Problem {
+                    is_error: true,
+                    message: format!("{}: {}\nfix: {}", one.code.as_str(), one.message, one.fix),
+                    place: Some((at.path.into(), at.line, at.column)),
+                });
             }
         }
     }

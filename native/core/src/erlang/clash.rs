@@ -21,7 +21,7 @@ pub fn clashes(codes: &[RoleCode], taken: &dyn Fn(&str) -> Option<String>) -> Ve
         found.extend(names.iter().find_map(|name| {
             match earlier.get(name) {
                 Some(other) => Some(
-                    clash(code, name, &format!("a module of {}", other.title))
+                    clash(code, name, &format!("a module of {}", other.callbacks.title))
                         .with(other.span, format!("this also gives `{name}`")),
                 ),
                 None => {
@@ -48,7 +48,7 @@ fn reserved(name: &str) -> Option<String> {
 fn clash(code: &RoleCode, name: &str, owner: &str) -> Diagnostic {
     Diagnostic::new(
         Code::Name,
-        format!("the module `{name}`, for {}, would clash with {owner}", code.title),
+        format!("the module `{name}`, for {}, would clash with {owner}", code.callbacks.title),
         code.span,
         format!("this gives `{name}`"),
         "rename the protocol or the role: their modules are named `<protocol>_<role>` and \

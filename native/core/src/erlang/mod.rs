@@ -3,22 +3,23 @@
 
 mod callback;
 mod clash;
-mod drift;
 mod layout;
-mod names;
+pub(crate) mod names;
 mod outline;
-mod plan;
+pub(crate) mod plan;
 mod role;
 mod scan;
 mod types;
 mod validate;
 
+pub use callback::Erlang;
 pub use clash::clashes;
-pub use drift::{Drift, drift};
 pub(crate) use names::Scope;
 pub use names::{protocol_atom, role_atoms};
+pub use outline::outline;
 pub use validate::validate;
 
+use crate::callback::{Callbacks, callbacks};
 use crate::diagnostic::Diagnostic;
 use crate::machine::System;
 use crate::source::{Sources, Span};
@@ -35,6 +36,7 @@ static TEMPLATES: Lazy<Tera> = Lazy::new(|| {
     tera.add_raw_templates([
         ("role", include_str!("../../../../templates/role.erl.tera")),
         ("callback", include_str!("../../../../templates/callback.erl.tera")),
+        ("callback.ex", include_str!("../../../../templates/callback.ex.tera")),
     ])
     .expect("the templates are valid");
     tera
@@ -47,12 +49,14 @@ pub struct RoleCode {
     pub protocol: String,
     /// The role's atom, without quotes.
     pub role: String,
+    /// The two names as the protocol spells them.
+    pub protocol_name: String,
+    pub role_name: String,
     pub role_module: Module,
     pub callback_module: Module,
-    /// Such as "role B of Timeout".
-    title: String,
+    /// What the callback module holds, for any language.
+    pub callbacks: Callbacks,
     span: Span,
-    functions: Vec<callback::Function>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,15 +76,16 @@ pub fn generate(system: &System, sources: &Sources) -> Result<Vec<RoleCode>, Vec
     let shared = Shared::new(system, sources)?;
     let code = system.machines.iter().map(|machine| {
         let plan = Plan::new(&shared, machine);
-        let functions = callback::functions(&plan);
+        let (callbacks, role) = (callbacks(&plan), system.protocol.role(machine.role));
         RoleCode {
             protocol: shared.protocol.clone(),
             role: shared.roles[machine.role.0].clone(),
+            protocol_name: system.protocol.name.text.to_string(),
+            role_name: role.text.to_string(),
             role_module: role::module(&plan),
-            callback_module: callback::module(&plan, &functions),
-            title: plan.title(),
-            span: system.protocol.role(machine.role).span,
-            functions,
+            callback_module: callback::module(plan.callback_module(), &callbacks),
+            callbacks,
+            span: role.span,
         }
     });
     Ok(code.collect())
@@ -91,7 +96,7 @@ pub fn is_generated(text: &str) -> bool {
     text.trim_start_matches('\u{feff}').starts_with(MARK)
 }
 
-fn render(template: &str, view: &impl Serialize) -> String {
+pub(crate) fn render(template: &str, view: &impl Serialize) -> String {
     Context::from_serialize(view)
         .and_then(|context| TEMPLATES.render(template, &context))
         .expect("each view has the fields that its template reads")

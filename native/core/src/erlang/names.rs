@@ -1,5 +1,6 @@
 //! The one place that turns text into Erlang atoms, variables, strings and comments.
 
+use super::scan::{Lexeme, scan};
 use crate::global::{Payload, Protocol};
 use std::collections::{HashMap, HashSet};
 
@@ -132,6 +133,11 @@ pub fn atom(text: &str) -> String {
         && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
         && !is_reserved(text);
     if bare { text.into() } else { quote(text, '\'') }
+}
+
+/// The text of an atom as [`atom`] wrote it.
+pub fn unquoted(written: &str) -> String {
+    scan(written).first().and_then(Lexeme::atom).unwrap_or(written).into()
 }
 
 pub fn binary(text: &str) -> String {

@@ -1,65 +1,9 @@
-//! What an Erlang module exports, and the heads of its functions of three arguments.
+//! What an Erlang module exports, and the heads of its callbacks.
 //!
 //! This reads no more grammar than it needs, so a mistake in one function does not hide the others.
 
 use super::scan::{Lexeme, Token, scan};
-use std::collections::HashSet;
-
-#[derive(Debug, Default)]
-pub struct Outline {
-    /// In the order of the text.
-    pub heads: Vec<Head>,
-    /// The names exported with arity 3.
-    pub exports: HashSet<String>,
-    pub exports_all: bool,
-    /// Whether a header or a macro could define functions that are not seen here.
-    pub includes: bool,
-    /// Whether it defines the type `data()`.
-    pub has_data_type: bool,
-}
-
-/// The head of one clause.
-#[derive(Debug)]
-pub struct Head {
-    pub function: String,
-    pub line: usize,
-    /// As written, on one line.
-    pub text: String,
-    pub kind: Pattern,
-    pub content: Pattern,
-    /// Each `State` of a `{next_state, State, …}` in the clause's body, with its line.
-    pub next_states: Vec<(String, usize)>,
-}
-
-#[derive(Debug, PartialEq, Eq)]
-pub enum Pattern {
-    /// A variable, or a macro, which could stand for anything.
-    Any,
-    Atom(String),
-    /// Tuples within it count as `Other`.
-    Tuple(Vec<Pattern>),
-    Other,
-}
-
-impl Pattern {
-    pub fn admits(&self, atom: &str) -> bool {
-        *self == Pattern::Any || self.is(atom)
-    }
-
-    pub fn is(&self, atom: &str) -> bool {
-        matches!(self, Pattern::Atom(text) if text == atom)
-    }
-
-    /// Whether this can match a tuple of two atoms and `more` further values.
-    pub fn admits_tuple(&self, first: &str, second: &str, more: usize) -> bool {
-        match self {
-            Pattern::Tuple(items) => {
-                items.len() == 2 + more && items[0].admits(first) && items[1].admits(second)
-            }
-            other => *other == Pattern::Any,
-        }
-    }
-}
+use crate::callback::{Head, Outline, Pattern, Unseen};
 
 type Lexemes<'a> = &'a [Lexeme<'a>];
 
@@ -69,7 +13,7 @@ pub fn outline(source: &str) -> Outline {
     for form in lexemes.split(|lexeme| lexeme.token == Token::Stop) {
         match form {
             [dash, name, rest @ ..] if dash.is("-") => outline.attribute(name.text, rest),
-            [mark, ..] if mark.is("?") => outline.includes = true,
+            [mark, ..] if mark.is("?") => outline.unseen = Unseen::Exported,
             _ => outline.function(form),
         }
     }
@@ -84,7 +28,7 @@ impl Outline {
                 self.exports.extend(found.filter_map(|it| it[0].atom()).map(String::from));
             }
             "compile" => self.exports_all |= rest.iter().any(|it| it.atom() == Some("export_all")),
-            "include" | "include_lib" => self.includes = true,
+            "include" | "include_lib" => self.unseen = Unseen::Exported,
             "type" | "opaque" => {
                 let name = rest.iter().map(|it| it.text).skip_while(|text| *text == "(");
                 self.has_data_type |= name.take(3).eq(["data", "(", ")"]);
@@ -96,9 +40,12 @@ impl Outline {
     /// No pattern or guard can call the function, so `; name(…) ->` always starts a clause.
     fn function(&mut self, form: Lexemes) {
         let Some(name) = form.first().and_then(Lexeme::atom) else { return };
+        if name == "purged" {
+            self.purged.extend(form.split(|it| it.is(";")).filter_map(|it| head(name, 2, it)));
+        }
         let mut clauses: Vec<Head> = Vec::new();
         for piece in form.split(|lexeme| lexeme.is(";")) {
-            clauses.extend(head(name, piece));
+            clauses.extend(head(name, 3, piece));
             let Some(clause) = clauses.last_mut() else { continue };
             let moves = piece.windows(4).filter(|it| it[0].is("{") && it[1].text == "next_state");
             let named = moves.filter_map(|it| Some((it[3].atom()?.into(), it[3].line)));
@@ -108,15 +55,19 @@ impl Outline {
     }
 }
 
-fn head(function: &str, piece: Lexemes) -> Option<Head> {
+fn head(function: &str, arity: usize, piece: Lexemes) -> Option<Head> {
     let end = piece.iter().position(|it| it.is("->") || it.is("when"))?;
     let [name, open, arguments @ .., close] = &piece[..end] else { return None };
-    let [kind, content, _] = split(arguments, ",")[..] else { return None };
+    let (kind, content) = match split(arguments, ",")[..] {
+        [kind, content, _] if arity == 3 => (pattern(kind, true), content),
+        [message, _] if arity == 2 => (Pattern::Any, message),
+        _ => return None,
+    };
     (name.atom() == Some(function) && open.is("(") && close.is(")")).then(|| Head {
         function: function.into(),
         line: name.line,
         text: spell(&piece[..end]),
-        kind: pattern(kind, true),
+        kind,
         content: pattern(content, true),
         next_states: Vec::new(),
     })

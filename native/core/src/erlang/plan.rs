@@ -1,7 +1,7 @@
 //! Decides the names and types that a role's two modules must agree on.
 
 use super::names::{self, Scope, atom};
-use super::types::{self, Sample, Type};
+use super::types::{self, Type};
 use super::validate::declared_types;
 use crate::diagnostic::Diagnostic;
 use crate::global::{Payload, RoleId, signature};
@@ -40,6 +40,8 @@ pub struct Plan<'a> {
 pub struct NamedType {
     pub name: String,
     pub definition: Type,
+    /// An expression of the type, if one can be made up.
+    sample: Option<String>,
 }
 
 /// A send helper, with every transition that it stands for.
@@ -117,7 +119,8 @@ impl<'a> Plan<'a> {
                 let declaration = payload.declaration.as_ref();
                 let declared = declaration.and_then(|it| self.shared.declared.get(&it.span));
                 let definition = declared.cloned().unwrap_or_else(Type::term);
-                self.types.push(NamedType { name: atom(&scope.fresh(&name)), definition });
+                let sample = definition.sample.value().map(super::callback::value);
+                self.types.push(NamedType { name: atom(&scope.fresh(&name)), definition, sample });
                 self.types.len() - 1
             });
         }
@@ -206,10 +209,7 @@ impl<'a> Plan<'a> {
 
     /// An expression of a payload's type, if one can be made up.
     pub fn sample(&self, payload: &'a Payload) -> Option<&str> {
-        match &self.named_type(payload).definition.sample {
-            Sample::Value(text) => Some(text),
-            _ => None,
-        }
+        self.named_type(payload).sample.as_deref()
     }
 
     /// The elements of a message's tuple: its sender, its label and `values`.

@@ -4,6 +4,7 @@
 
 use super::names::{atom, comment};
 use super::scan::{Lexeme, Token, scan};
+use crate::callback::Value;
 use crate::limits::{ATOM_LENGTH, PAYLOADS, TYPE_NESTING};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,94 +16,83 @@ pub struct Type {
 /// A value of a type, for generated callbacks to send.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Sample {
-    Value(String),
+    Value(Value),
     /// There are values, but only the user can make one.
     Unknown,
     /// The type is empty.
     Impossible,
 }
 
-/// Erlang's own types that take no arguments, each with a value where one can be written.
-const BUILT_IN: [(&str, Option<&str>); 39] = [
-    ("any", Some("undefined")),
-    ("arity", Some("0")),
-    ("atom", Some("undefined")),
-    ("binary", Some("<<>>")),
-    ("bitstring", Some("<<>>")),
-    ("bool", Some("false")),
-    ("boolean", Some("false")),
-    ("byte", Some("0")),
-    ("char", Some("$a")),
-    ("dynamic", Some("undefined")),
-    ("float", Some("0.0")),
-    ("function", Some("fun() -> ok end")),
-    ("identifier", Some("self()")),
-    ("integer", Some("0")),
-    ("iodata", Some("<<>>")),
-    ("iolist", Some("[]")),
-    ("list", Some("[]")),
-    ("map", Some("#{}")),
-    ("maybe_improper_list", Some("[]")),
-    ("mfa", Some("{erlang, self, 0}")),
-    ("module", Some("?MODULE")),
-    ("neg_integer", Some("-1")),
-    ("nil", Some("[]")),
-    ("node", Some("node()")),
-    ("non_neg_integer", Some("0")),
-    ("nonempty_binary", Some("<<0>>")),
-    ("nonempty_bitstring", Some("<<0>>")),
-    ("nonempty_list", Some("[undefined]")),
-    ("nonempty_maybe_improper_list", Some("[undefined]")),
-    ("nonempty_string", Some("\"text\"")),
-    ("number", Some("0")),
-    ("pid", Some("self()")),
-    ("port", None),
-    ("pos_integer", Some("1")),
-    ("reference", Some("make_ref()")),
-    ("string", Some("\"\"")),
-    ("term", Some("undefined")),
-    ("timeout", Some("infinity")),
-    ("tuple", Some("{}")),
-];
+const NIL: Value = Value::Written { erlang: "undefined", elixir: "nil" };
 
 /// Whether a module may not define `name()`.
 pub fn is_built_in(name: &str) -> bool {
     name == "record" || built_in(name, &[]).is_some()
 }
 
+/// The sample of one of Erlang's own types, or nothing if it has no such type.
 fn built_in(name: &str, arguments: &[Type]) -> Option<Sample> {
-    Some(match (name, arguments) {
-        ("none" | "no_return", []) => Sample::Impossible,
-        (_, []) => BUILT_IN.iter().find(|entry| entry.0 == name)?.1.map_or(Sample::Unknown, value),
-        ("list", [_]) | ("maybe_improper_list", [_, _]) => value("[]"),
-        ("nonempty_list", [item]) => Sample::of([item], |item| format!("[{item}]")),
-        ("nonempty_improper_list" | "nonempty_maybe_improper_list", [_, _]) => Sample::Unknown,
+    let atom = |text: &str| Value::Atom(text.into());
+    let written = |erlang, elixir| Value::Written { erlang, elixir };
+    Some(Sample::Value(match (name, arguments) {
+        ("none" | "no_return", []) => return Some(Sample::Impossible),
+        ("port", []) | ("nonempty_improper_list" | "nonempty_maybe_improper_list", [_, _]) => {
+            return Some(Sample::Unknown);
+        }
+        ("nonempty_list", [item]) => return Some(Sample::of([&item.sample], Value::List)),
+        ("any" | "atom" | "dynamic" | "term", []) => NIL,
+        ("arity" | "byte" | "integer" | "non_neg_integer" | "number", []) => Value::Integer(0),
+        ("binary" | "bitstring" | "iodata", []) => Value::Bits(0),
+        ("bool" | "boolean", []) => atom("false"),
+        ("char", []) => written("$a", "?a"),
+        ("float", []) => written("0.0", "0.0"),
+        ("function", []) => Value::Function(0, atom("ok").into()),
+        ("identifier" | "pid", []) => written("self()", "self()"),
+        ("iolist" | "nil", []) | ("list", [] | [_]) | ("maybe_improper_list", [] | [_, _]) => {
+            Value::List(Vec::new())
+        }
+        ("map", []) => Value::Map(Vec::new()),
+        ("mfa", []) => Value::Tuple(vec![atom("erlang"), atom("self"), Value::Integer(0)]),
+        ("module", []) => written("?MODULE", "__MODULE__"),
+        ("neg_integer", []) => Value::Integer(-1),
+        ("node", []) => written("node()", "node()"),
+        ("nonempty_binary" | "nonempty_bitstring", []) => written("<<0>>", "<<0>>"),
+        ("nonempty_list" | "nonempty_maybe_improper_list", []) => Value::List(vec![NIL]),
+        ("nonempty_string", []) => written("\"text\"", "~c\"text\""),
+        ("pos_integer", []) => Value::Integer(1),
+        ("reference", []) => written("make_ref()", "make_ref()"),
+        ("string", []) => written("\"\"", "[]"),
+        ("timeout", []) => atom("infinity"),
+        ("tuple", []) => Value::Tuple(Vec::new()),
         _ => return None,
-    })
-}
-
-fn value(text: &str) -> Sample {
-    Sample::Value(text.into())
+    }))
 }
 
 impl Sample {
-    /// A value built from one of each part, which `build` is given with commas between.
-    fn of<'a>(parts: impl IntoIterator<Item = &'a Type>, build: impl Fn(&str) -> String) -> Self {
+    pub fn value(&self) -> Option<&Value> {
+        if let Sample::Value(value) = self { Some(value) } else { None }
+    }
+
+    /// A value built from one of each part.
+    fn of<'a>(
+        parts: impl IntoIterator<Item = &'a Self>,
+        build: impl Fn(Vec<Value>) -> Value,
+    ) -> Self {
         let mut values = Vec::new();
         let mut lacking = None;
         for part in parts {
-            match &part.sample {
-                Sample::Value(text) => values.push(text.as_str()),
+            match part {
+                Sample::Value(value) => values.push(value.clone()),
                 other => lacking = lacking.max(Some(other)),
             }
         }
-        lacking.cloned().unwrap_or_else(|| Sample::Value(build(&values.join(", "))))
+        lacking.cloned().unwrap_or_else(|| Sample::Value(build(values)))
     }
 }
 
 impl Type {
     pub fn term() -> Self {
-        Type { text: "term()".into(), sample: value("undefined") }
+        Type { text: "term()".into(), sample: Sample::Value(NIL) }
     }
 
     /// The error is a phrase that says what is wrong.
@@ -182,7 +172,7 @@ impl Parser<'_> {
             }
             "{" => {
                 let items = self.until("}", Self::union)?;
-                let sample = Sample::of(&items, |items| format!("{{{items}}}"));
+                let sample = Sample::of(items.iter().map(|item| &item.sample), Value::Tuple);
                 Ok(Type { text: format!("{{{}}}", joined(&items, ", ")), sample })
             }
             "[" => self.list(),
@@ -204,7 +194,7 @@ impl Parser<'_> {
             return Ok(Type { text, sample: Sample::Unknown });
         }
         if !self.eat("(") {
-            return Ok(Type { text: atom(&first), sample: Sample::Value(atom(&first)) });
+            return Ok(Type { text: atom(&first), sample: Sample::Value(Value::Atom(first)) });
         }
         let arguments = self.until(")", Self::union)?;
         // `dynamic()` came after OTP 25, and `bool()` is obsolete.
@@ -224,7 +214,7 @@ impl Parser<'_> {
 
     fn range(&mut self) -> Parsed {
         let low = self.integer()?;
-        let sample = Sample::Value(low.to_string());
+        let sample = Sample::Value(Value::Integer(low));
         if !self.eat("..") {
             return Ok(Type { text: low.to_string(), sample });
         }
@@ -235,16 +225,17 @@ impl Parser<'_> {
     }
 
     fn list(&mut self) -> Parsed {
+        let empty = Sample::Value(Value::List(Vec::new()));
         if self.eat("]") {
-            return Ok(Type { text: "[]".into(), sample: value("[]") });
+            return Ok(Type { text: "[]".into(), sample: empty });
         }
         let item = self.union()?;
         let list = if self.eat(",") {
             self.expect("...")?;
-            let sample = Sample::of([&item], |item| format!("[{item}]"));
+            let sample = Sample::of([&item.sample], Value::List);
             Type { text: format!("[{}, ...]", item.text), sample }
         } else {
-            Type { text: format!("[{}]", item.text), sample: value("[]") }
+            Type { text: format!("[{}]", item.text), sample: empty }
         };
         self.expect("]").map(|()| list)
     }
@@ -260,15 +251,13 @@ impl Parser<'_> {
             let arrow = if parser.eat(":=") { ":=" } else { parser.expect("=>").map(|()| "=>")? };
             let item = parser.union()?;
             if arrow == ":=" {
-                let sample = match (&key.sample, &item.sample) {
-                    (Sample::Value(key), Sample::Value(item)) => value(&format!("{key} => {item}")),
-                    (key, item) => key.max(item).clone(),
-                };
-                needed.push(Type { text: String::new(), sample });
+                needed.extend([key.sample, item.sample]);
             }
             Ok(format!("{} {arrow} {}", key.text, item.text))
         })?;
-        let sample = Sample::of(&needed, |fields| format!("#{{{fields}}}"));
+        let sample = Sample::of(&needed, |values| {
+            Value::Map(values.chunks(2).map(|pair| (pair[0].clone(), pair[1].clone())).collect())
+        });
         Ok(Type { text: format!("#{{{}}}", fields.join(", ")), sample })
     }
 
@@ -291,14 +280,14 @@ impl Parser<'_> {
             [(false, size), (true, unit)] => (format!("_:{size}, _:_*{unit}"), size),
             _ => return Err("a binary type is written `<<_:Size, _:_*Unit>>`".into()),
         };
-        let sample = if size == 0 { "<<>>".into() } else { format!("<<0:{size}>>") };
-        Ok(Type { text: format!("<<{text}>>"), sample: Sample::Value(sample) })
+        Ok(Type { text: format!("<<{text}>>"), sample: Sample::Value(Value::Bits(size)) })
     }
 
     fn function(&mut self) -> Parsed {
         self.expect("(")?;
         if self.eat(")") {
-            return Ok(Type { text: "fun()".into(), sample: value("fun() -> ok end") });
+            let sample = Sample::Value(Value::Function(0, Value::Atom("ok".into()).into()));
+            return Ok(Type { text: "fun()".into(), sample });
         }
         self.expect("(")?;
         let (arguments, arity) = if self.eat("...") {
@@ -312,10 +301,8 @@ impl Parser<'_> {
         self.expect("->")?;
         let result = self.union()?;
         self.expect(")")?;
-        let sample = match &result.sample {
-            Sample::Value(body) => {
-                Sample::Value(format!("fun({}) -> {body} end", vec!["_"; arity].join(", ")))
-            }
+        let sample = match result.sample {
+            Sample::Value(body) => Sample::Value(Value::Function(arity, body.into())),
             _ => Sample::Unknown,
         };
         Ok(Type { text: format!("fun(({arguments}) -> {})", result.text), sample })

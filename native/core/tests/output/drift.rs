@@ -1,7 +1,12 @@
 use crate::*;
-use mixed_choice_core::erlang::{Drift, drift};
+use mixed_choice_core::callback::{self, Drift};
+use mixed_choice_core::erlang::{Erlang, outline};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+
+fn drift(role: &RoleCode, source: &str) -> Drift {
+    callback::drift(&role.callbacks, &role.callback_module.name, &outline(source), &Erlang)
+}
 
 /// B's only state is `await_m_or_N`.
 fn against(source: &str) -> Drift {
@@ -139,7 +144,8 @@ fn a_next_state_is_judged_in_every_branch_of_its_clause() {
 fn exports_and_headers() {
     let b = &code(&pair("m() from A to B;"))[1];
     let function = "await_m(_, _, D) -> D.";
-    assert_eq!(drift(b, &format!("-export([await_m/2]). {function}")).exports, ["await_m/3"]);
+    let found = drift(b, &format!("-export([await_m/2]). {function}"));
+    assert_eq!(found.exports.unwrap(), "-export([await_m/3]).");
     assert!(drift(b, &format!("-compile([export_all]). {function}")).is_empty());
     assert!(drift(b, "-export([await_m/3]). -include(\"states.hrl\").").is_empty());
     assert!(drift(b, "").functions[0].contains("await_m_result(term())"));
@@ -152,6 +158,21 @@ fn an_observer_may_do_without_the_generated_timeout() {
     assert!(drift(fd, &text.replace("give_up", "too_late")).is_empty());
     let found = drift(fd, &text.replace("internal, {down,", "info, {down,"));
     assert_eq!(missing(&found), ["await_beat(internal, {down, w, _Reason}, Data) ->"]);
+}
+
+#[test]
+fn purged_is_optional_but_must_fit() {
+    let b = &code(OFFER)[1];
+    let (states, _) = b.callback_module.text.split_once("%% These messages").unwrap();
+    let with = |purged: &str| drift(b, &format!("{states}{purged}"));
+    assert!(with("").is_empty());
+    assert!(with("purged({a, offer, _}, D) -> D; purged({a, bye}, D) -> D.").is_empty());
+
+    let found = with("purged({a, offer}, D) -> D.");
+    assert_eq!(missing(&found), ["purged({a, offer, _Seat}, Data) ->"]);
+    assert_eq!(found.unused[0].what, "purged({a, offer}, D)");
+    let found = with("purged({a, offer}, D) -> D; purged(_, D) -> D.");
+    assert_eq!((missing(&found).len(), found.unused.len()), (0, 1));
 }
 
 #[test]

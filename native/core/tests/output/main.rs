@@ -4,6 +4,7 @@
 
 mod diagrams;
 mod drift;
+mod elixir;
 mod local;
 mod modules;
 mod types;
@@ -15,6 +16,12 @@ use mixed_choice_core::{Compilation, compile, diagnostic};
 
 const TIMEOUT: &str = include_str!("../../../../test/protocols/accept/timeout.scr");
 const HEARTBEAT: &str = include_str!("../../../../test/protocols/accept/heartbeat.scr");
+
+/// Only `offer` can be purged with a payload.
+const OFFER: &str = "global protocol Sale(role A, role B) {
+    mixed { offer(Seat) from A to B; accept(Card) from B to A; } or { give_up() from B to A; }
+    bye() from A to B;
+}";
 
 fn compile_at(path: &str, text: &str) -> Compilation {
     compile(path, text.as_bytes(), &NoImports)
