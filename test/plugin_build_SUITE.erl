@@ -26,6 +26,7 @@ groups() ->
             umbrella_with_one_hook,
             umbrella_with_a_hook_in_one_application,
             library_as_a_dependency,
+            library_that_ships_its_role_modules,
             paths_with_spaces_and_accents,
             the_shell_compiles_again_and_again
         ]}
@@ -201,6 +202,28 @@ library_as_a_dependency(Config) ->
     ]),
     ?assertHas("src/Own.scr: ok (Mine)", project:ok(Dir, "mixed_choice check")),
     ?assertHas("B -> A : pong", project:ok(Dir, "mixed_choice run")).
+
+%% The library follows the manual, and its user has only the runtime.
+library_that_ships_its_role_modules(Config) ->
+    Page = harness:read(harness:path("docs/plugin.md")),
+    {match, [Entries]} = re:run(Page, "```erlang\n({project_plugins[^`]*)", [{capture, [1], list}]),
+    Stage = harness:path("_build/stage"),
+    Library = project:create(harness:scratch(Config), [
+        {"rebar.config", [Entries, project:terms([{checkouts_dir, Stage}, {deps, [mixed_choice]}])]},
+        {"src/app.app.src", project:app_src(app)},
+        {"src/p.scr", protocols:ping()},
+        {".gitignore", "/_build/\n"}
+    ]),
+    project:ok(Library, "eunit"),
+    Source = project:commit(Library, filename:join(harness:scratch(Config), "app.git")),
+    Dir = project:create(harness:scratch(Config), [
+        {"rebar.config", project:terms([{deps, [{app, Source}]}])},
+        {"src/user.app.src", project:app_src(user, [app])}
+    ]),
+    ok = file:make_dir(Dir ++ "/_checkouts"),
+    ok = file:make_symlink(Stage ++ "/mixed_choice", Dir ++ "/_checkouts/mixed_choice"),
+    ?assertLacks("rebar3_mixed_choice", project:ok(Dir, "compile")),
+    ?assertEqual(<<"played">>, project:eval(Dir, project:play(ping, [a, b]))).
 
 paths_with_spaces_and_accents(Config) ->
     Dir = filename:join(harness:scratch(Config), <<"mon projet d'été"/utf8>>),
