@@ -14,7 +14,9 @@ RUNTIME := $(CURDIR)/_build/default/lib/mixed_choice
 PLT ?= _build/otp.plt
 ERLC := erlc +debug_info -Werror
 XREF := scripts/xref -pa "$(RUNTIME)/ebin"
-DIALYZER = dialyzer --quiet --no_check_plt --plt $(PLT) "$(RUNTIME)/ebin"
+# OTP 26 made -Wunknown the default. With it, OTP 25 finds what a later one would.
+DIALYZE := dialyzer --quiet --no_check_plt -Wunknown -Wunmatched_returns
+DIALYZER = $(DIALYZE) --plt $(PLT) "$(RUNTIME)/ebin"
 
 # Tools, as COMMAND or COMMAND=DEBIAN_PACKAGE.
 NEEDS := cc=gcc git erl=erlang-base rebar3
@@ -89,7 +91,7 @@ lint-rust: setup
 LINT := _build/lint
 RUNTIME_HEADERS = $(addprefix -I ,$(shell find erlang_app/src -type d))
 lint-erlang:: setup-test stage runtime $(PLT)
-	rm -rf $(LINT) && mkdir -p $(LINT)/source $(LINT)/test $(LINT)/roles
+	rm -rf $(LINT) && mkdir -p $(LINT)/source $(LINT)/test $(LINT)/roles $(LINT)/outlines
 	scripts/unpack-rebar3 $(LINT)/rebar3
 	"$(COMMAND)" gen test/protocols/accept/*.scr test/*_data/*.scr --no-callbacks \
 		--out $(LINT)/roles >/dev/null
@@ -100,12 +102,13 @@ lint-erlang:: setup-test stage runtime $(PLT)
 	$(ERLC) -pa $(LINT)/roles -pa $(LINT)/source $(RUNTIME_HEADERS) -o $(LINT)/test \
 		$$(find test -name '*.erl')
 	scripts/xref -pa $(LINT)/rebar3 $(LINT)/roles $(LINT)/source $(LINT)/test
-	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns $(LINT)/source \
-		$(LINT)/roles/gen_timeout_*.beam
+	$(ERLC) +warn_missing_spec_all -o $(LINT)/outlines rebar_plugin/dialyzer/*.erl
+	$(DIALYZE) --plt $(PLT) $(LINT)/source $(LINT)/outlines $(LINT)/roles/gen_timeout_*.beam
 
+# The last three are what the first three call.
 $(PLT): | setup-test
 	mkdir -p $(@D)
-	dialyzer --quiet --build_plt --output_plt $@ --apps erts kernel stdlib
+	dialyzer --quiet --build_plt --output_plt $@ --apps erts kernel stdlib compiler crypto parsetools
 
 clean::
 	rm -rf _build target priv/*.so examples/demo/_build examples/demo/src/generated

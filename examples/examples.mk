@@ -27,7 +27,7 @@ lint-examples: setup-test stage runtime $(PLT)
 		$$(find $(EXAMPLES)/src -name '*.erl' ! -path '*/generated/*')
 	$(ERLC) -pa $(EXAMPLES_LINT)/source -o $(EXAMPLES_LINT)/test $(EXAMPLES)/test/*.erl
 	$(XREF) $(EXAMPLES_LINT)/source $(EXAMPLES_LINT)/test
-	$(DIALYZER) -Wunmatched_returns $(EXAMPLES_LINT)/source
+	$(DIALYZER) $(EXAMPLES_LINT)/source
 
 clean::
 	rm -rf $(EXAMPLES)/_build $(EXAMPLES)/src/generated examples/elixir/_build examples/elixir/src

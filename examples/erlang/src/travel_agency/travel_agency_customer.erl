@@ -14,7 +14,7 @@
     budget := non_neg_integer(),
     places := [binary()],
     quote => pos_integer(),
-    ticket => gen_travel_agency_customer:ticket_payload()
+    ticket => gen_travel_agency_customer:ticket()
 }.
 
 %% `rebar3 mixed_choice run' passes [], which plays a sample.

@@ -8,7 +8,7 @@
 
 -dialyzer(missing_return).
 
--type table() :: gen_ping_alice:table_payload().
+-type table() :: gen_ping_alice:table().
 -type data() :: #{use := fun((table()) -> term()), table => table(), used => term()}.
 
 %% `rebar3 mixed_choice run' passes [], which plays a sample.

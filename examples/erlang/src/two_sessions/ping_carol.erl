@@ -8,7 +8,7 @@
 
 -dialyzer(missing_return).
 
--type data() :: gen_ping_carol:table_payload().
+-type data() :: gen_ping_carol:table().
 
 %% `rebar3 mixed_choice run' passes [], which plays a sample.
 -spec init([] | data()) -> {ok, data()}.

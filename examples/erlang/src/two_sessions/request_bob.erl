@@ -8,7 +8,7 @@
 
 -dialyzer(missing_return).
 
--type data() :: #{key := binary(), found => gen_request_bob:found_payload()}.
+-type data() :: #{key := binary(), found => gen_request_bob:found()}.
 
 %% `rebar3 mixed_choice run' passes [], which plays a sample.
 -spec init([] | binary()) -> {ok, data()}.
