@@ -7,6 +7,7 @@ AMQP := $(CURDIR)/_build/amqp
 AMQP_LIBS = ERL_LIBS="$(RABBITMQ_HOME)/plugins"
 AMQP_PATH := -pa "$(AMQP)/ebin" "$(AMQP)/lib/mixed_choice/ebin"
 AMQP_TOOLS := $(CURDIR)/_build/amqp-tools
+AMQP_PLT := _build/amqp_client.plt
 WITH_BROKER = $(AMQP_LIBS) amqp_consumer/scripts/with-broker "$(RABBITMQ_HOME)"
 
 # The parts of OTP that the client, the broker and the tests use. Debian has a package for each.
@@ -39,17 +40,22 @@ test-amqp: amqp-tools
 
 bench-amqp: amqp-tools
 	mkdir -p _build/bench
-	$(WITH_BROKER) erl -noinput -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH) \
-		-run amqp_consumer_bench main _build/bench/amqp.txt
+	$(WITH_BROKER) erl -noinput +S 1 +sbwt none +sbwtdcpu none +sbwtdio none \
+		-pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH) -run amqp_consumer_bench main _build/bench/amqp.txt
 
 lint-erlang:: lint-amqp
-lint-amqp: setup-test amqp-tools $(PLT)
+lint-amqp: setup-test amqp-tools $(PLT) $(AMQP_PLT)
 	rm -rf $(LINT)/amqp && mkdir -p $(LINT)/amqp
 	$(AMQP_LIBS) $(ERLC) +warn_missing_spec_all -pa "$(AMQP)/ebin" -o $(LINT)/amqp \
 		amqp_consumer/src/*.erl amqp_consumer/src/generated/*.erl
 	$(AMQP_LIBS) scripts/xref -pa "$(AMQP)/lib/mixed_choice/ebin" $(LINT)/amqp "$(AMQP_TOOLS)/ebin"
-	dialyzer --quiet --no_check_plt --plt $(PLT) -Wunmatched_returns \
-		"$(AMQP)/lib/mixed_choice/ebin" $(LINT)/amqp
+	$(DIALYZE) --plts $(PLT) $(AMQP_PLT) -- "$(AMQP)/lib/mixed_choice/ebin" $(LINT)/amqp
+
+# The modules of the client that we use. Status 2 says that they use others, which is their affair.
+AMQP_CALLED := amqp_channel amqp_util rabbit_types
+$(AMQP_PLT): | setup-test setup-amqp
+	dialyzer --quiet --build_plt --output_plt $@ >/dev/null \
+		$(AMQP_CALLED:%="$(RABBITMQ_HOME)"/plugins/*/ebin/%.beam) || [ $$? -eq 2 ]
 
 clean::
 	rm -rf amqp_consumer/_build amqp_consumer/src/generated

@@ -1,68 +1,97 @@
-%% Our consumer against RabbitMQ's, in one VM. Each ratio is the median over pairs of runs, and the
-%% pairs take turns at going first.
+%% Our consumer against RabbitMQ's. docs/benchmarks.md gives the methods.
+%%
+%% Speed is in messages for each second of this VM's processor time, so the broker and whatever else
+%% runs on the machine do not count. The two take many short turns, so that both meet the same caches
+%% and clock speeds. The VM must have one scheduler, which does not spin.
 -module(amqp_consumer_bench).
 
--export([main/1]).
+-export([main/1, peak/2]).
 
 -include_lib("amqp_client/include/amqp_client.hrl").
 
--define(MESSAGES, 100000).
+-define(TURNS, 200).
+-define(MESSAGES, 5000).
 -define(TAG, <<"bench">>).
 
 %% Writes `key number' lines to a file, and prints them.
 main([File]) ->
     logger:set_primary_config(level, warning),
+    Connection = amqp_harness:connect(network),
     Results =
-        compare("amqp", 41, fun(Which) -> drain(Which, ?MESSAGES) end) ++
-            compare("amqp_alone", 31, fun(Which) -> alone(Which, ?MESSAGES) end) ++ memory(),
+        compare("amqp", fun() -> under_a_channel(Connection) end) ++
+            compare("amqp_alone", fun alone/0) ++ memory() ++ exits(1000) ++ exits(10000),
     Lines = [io_lib:format("~s ~.3f~n", [Key, float(Value)]) || {Key, Value} <- Results],
     ok = file:write_file(File, Lines),
     io:put_chars(Lines),
     halt().
 
-compare(Name, Count, Rate) ->
-    _WarmUp = {Rate(stock), Rate(ours)},
-    Pairs = [
-        maps:from_list([{Which, Rate(Which)} || Which <- Order])
-     || N <- lists:seq(1, Count), Order <- [element(N rem 2 + 1, {[ours, stock], [stock, ours]})]
+%%% Speed
+
+compare(Name, Turn) ->
+    Time = fun(Which) -> amqp_harness:use(Which), {Which, Turn()} end,
+    _WarmUp = [Time(stock), Time(ours)],
+    Order = lists:append(lists:duplicate(?TURNS div 2, [ours, stock, stock, ours])),
+    Times = lists:map(Time, Order),
+    [Ours, Stock] = [
+        ?TURNS * ?MESSAGES * 1000 / lists:sum(proplists:get_all_values(Which, Times))
+     || Which <- [ours, stock]
     ],
-    [
-        {Name ++ "_ratio", median([Ours / Stock || #{ours := Ours, stock := Stock} <- Pairs])},
-        {Name ++ "_rate", median([Ours || #{ours := Ours} <- Pairs])},
-        {Name ++ "_stock_rate", median([Stock || #{stock := Stock} <- Pairs])}
-    ].
+    [{Name ++ "_ratio", Ours / Stock}, {Name ++ "_rate", Ours}, {Name ++ "_stock_rate", Stock}].
 
-median(Values) ->
-    lists:nth((length(Values) + 1) div 2, lists:sort(Values)).
+%% The channel is held until the broker's deliveries are all in its mailbox.
+under_a_channel(Connection) ->
+    [Channel, Admin] = [amqp_harness:channel(Connection) || _ <- [1, 2]],
+    Queue = amqp_harness:declare(Admin, classic),
+    Time = time(fun(Subscriber) ->
+        amqp_channel:subscribe(Channel, #'basic.consume'{queue = Queue, no_ack = true}, Subscriber),
+        sys:suspend(Channel),
+        amqp_harness:fill(Admin, Queue, lists:seq(1, ?MESSAGES)),
+        Full = {message_queue_len, ?MESSAGES},
+        amqp_harness:until(fun() -> process_info(Channel, message_queue_len) =:= Full end),
+        fun() -> sys:resume(Channel) end
+    end),
+    close(Channel),
+    amqp_channel:call(Admin, #'queue.delete'{queue = Queue}),
+    close(Admin),
+    Time.
 
-%% Messages a second, from a full queue to a subscriber, under no_ack.
-drain(Which, Count) ->
-    amqp_harness:use(Which),
-    Connection = amqp_harness:connect(network),
-    Channel = amqp_harness:channel(Connection),
-    Queue = amqp_harness:declare(Channel, classic),
-    amqp_harness:fill(Channel, Queue, lists:seq(1, Count)),
-    Consume = #'basic.consume'{queue = Queue, no_ack = true},
-    Rate = rate(Count, fun(Subscriber) -> amqp_channel:subscribe(Channel, Consume, Subscriber) end),
+%% Its consumer must be gone before the other's modules are loaded.
+close(Channel) ->
+    Ref = monitor(process, amqp_harness:consumer(Channel)),
     ok = amqp_channel:close(Channel),
-    amqp_channel:call(amqp_harness:channel(Connection), #'queue.delete'{queue = Queue}),
-    ok = amqp_connection:close(Connection),
-    Rate.
+    receive {'DOWN', Ref, _, _, _} -> ok end.
 
-%% The same with a loop in place of the channel and the broker.
-alone(Which, Count) ->
-    amqp_harness:use(Which),
+%% A loop stands in for the channel.
+alone() ->
     Consumer = amqp_harness:start(),
-    Rate = rate(Count, fun(Subscriber) -> subscribe(Consumer, Subscriber), deliver(Consumer, Count) end),
+    Time = time(fun(Subscriber) ->
+        subscribe(Consumer, Subscriber),
+        fun() -> deliver(Consumer, ?MESSAGES) end
+    end),
     ok = gen_server:stop(Consumer),
-    Rate.
+    Time.
+
+%% Milliseconds from the start that Prepare gives until a subscriber has every message.
+time(Prepare) ->
+    Parent = self(),
+    Subscriber = spawn_link(fun() ->
+        count(?MESSAGES),
+        Parent ! {self(), element(1, statistics(runtime))}
+    end),
+    Start = Prepare(Subscriber),
+    erlang:garbage_collect(),
+    {Before, _} = statistics(runtime),
+    Start(),
+    receive {Subscriber, After} -> After - Before end.
+
+%%% Memory
 
 %% Our consumer's live bytes, early and late in one subscription.
 memory() ->
     amqp_harness:use(ours),
     Consumer = amqp_harness:start(),
     subscribe(Consumer, spawn_link(fun() -> count(1000001) end)),
-    [Early, Late] = [begin deliver(Consumer, Count), live(Consumer) end || Count <- [10000, 990000]],
+    [Early, Late] = [begin deliver(Consumer, N), live(Consumer) end || N <- [10000, 990000]],
     [{"amqp_memory_bytes", Late}, {"amqp_memory_growth", Late / Early}].
 
 live(Pid) ->
@@ -70,14 +99,30 @@ live(Pid) ->
     {memory, Bytes} = process_info(Pid, memory),
     Bytes.
 
-rate(Count, Start) ->
-    {Subscriber, Ref} = spawn_monitor(fun() -> count(Count) end),
-    erlang:garbage_collect(),
-    {Microseconds, _} = timer:tc(fun() ->
-        Start(Subscriber),
-        receive {'DOWN', Ref, _, _, Reason} -> normal = Reason end
-    end),
-    Count * 1.0e6 / Microseconds.
+%% Each exit has a VM of its own.
+exits(Subscriptions) ->
+    [{OurLog, OurPeak}, {StockLog, StockPeak}] = [
+        begin
+            {ok, Peer, _} = peer:start_link(#{connection => standard_io}),
+            true = peer:call(Peer, code, set_path, [code:get_path()]),
+            Figures = peer:call(Peer, ?MODULE, peak, [Which, Subscriptions], infinity),
+            ok = peer:stop(Peer),
+            Figures
+        end
+     || Which <- [ours, stock]
+    ],
+    Key = fun(What) -> lists:concat(["amqp_exit_", What, "_", Subscriptions]) end,
+    [{Key(log), OurLog / StockLog}, {Key(memory), OurPeak / StockPeak}].
+
+%% The bytes that an exit logs, and the most memory that the VM has had, as Linux counts it.
+peak(Which, Subscriptions) ->
+    Stray = fun(Consumer) -> amqp_harness:play(Consumer, {deliver, <<"unknown">>, 1}) end,
+    #{bytes := Bytes} = amqp_exit:measure(Which, Subscriptions, Stray),
+    {ok, Status} = file:read_file("/proc/self/status"),
+    {match, [Kilobytes]} = re:run(Status, "VmHWM:\\s*(\\d+)", [{capture, [1], list}]),
+    {Bytes, list_to_integer(Kilobytes)}.
+
+%%% A subscription
 
 count(0) ->
     ok;

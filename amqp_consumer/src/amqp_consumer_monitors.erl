@@ -1,7 +1,7 @@
 %% @private One monitor for each process, however many keys it is watched under.
 -module(amqp_consumer_monitors).
 
--export([new/0, watch/3, keys/2]).
+-export([new/0, watch/3, keys/2, pids/1]).
 
 -export_type([monitors/0]).
 
@@ -26,6 +26,10 @@ keys(Pid, {_, Watched}) ->
         #{Pid := {_, Keys}} -> sets:to_list(Keys);
         #{} -> []
     end.
+
+-spec pids(monitors()) -> #{Key :: term() => pid()}.
+pids({Pids, _}) ->
+    Pids.
 
 -spec add(term(), pid(), Watched) -> Watched when Watched :: map().
 add(Key, Pid, Watched) ->

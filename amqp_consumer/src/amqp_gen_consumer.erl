@@ -8,7 +8,7 @@
 
 -export([start_link/3, call_consumer/2, call_consumer/3, call_consumer/4]).
 -export([init/1, prioritise_info/3, handle_call/3, handle_cast/2, handle_info/2]).
--export([terminate/2, code_change/3]).
+-export([terminate/2, code_change/3, format_status/1]).
 
 -export_type([result/1]).
 
@@ -35,6 +35,10 @@
 -callback handle_call(Request :: term(), gen_server:from(), State) ->
     {reply, Reply :: term(), State} | {noreply, State} | {error, Reason :: term(), State}.
 -callback terminate(Reason :: term(), State :: term()) -> term().
+%% What stands for the state in logs. The stock behaviour has no such callback.
+-callback summary(State :: term()) -> term().
+
+-optional_callbacks([summary/1]).
 
 -type state() :: {module(), term()}.
 -type reply() ::
@@ -110,7 +114,11 @@ handle_call(Request, From, State) ->
                 Stop -> Stop
             end
     after 0 ->
-        request(Request, From, State)
+        try
+            request(Request, From, State)
+        catch
+            error:Reason:Stack -> crash(Reason, Stack, State)
+        end
     end.
 
 -spec request(tuple(), gen_server:from(), state()) -> reply().
@@ -151,9 +159,11 @@ handle_cast(_, State) ->
 
 -spec handle_info(term(), state()) -> {noreply, state()} | {stop, {error, term()}, state()}.
 handle_info(Message, {Module, State}) ->
-    case Module:handle_info(Message, State) of
+    try Module:handle_info(Message, State) of
         {ok, Next} -> {noreply, {Module, Next}};
         {error, Reason, Next} -> {stop, {error, Reason}, {Module, Next}}
+    catch
+        error:Reason:Stack -> crash(Reason, Stack, {Module, State})
     end.
 
 -spec terminate(term(), state()) -> term().
@@ -163,3 +173,28 @@ terminate(Reason, {Module, State}) ->
 -spec code_change(term(), state(), term()) -> {ok, state()}.
 code_change(_, State, _) ->
     {ok, State}.
+
+%%% Reports
+
+-spec format_status(Status) -> Status when
+    Status :: #{state => term(), message => term(), reason => term(), log => list()}.
+format_status(#{state := {Module, State}} = Status) ->
+    case erlang:function_exported(Module, summary, 1) of
+        true -> Status#{state := {Module, Module:summary(State)}};
+        false -> Status
+    end.
+
+%% A stack trace may hold the state as an argument, and is copied to the channel and its supervisors.
+%% A state that has a summary is left out of it.
+-spec crash(term(), [tuple()], state()) -> no_return().
+crash(Reason, Stack, {Module, State}) ->
+    Large = erlang:function_exported(Module, summary, 1),
+    Argument = fun
+        (Arg) when Large, Arg =:= State orelse Arg =:= {Module, State} -> state;
+        (Arg) -> Arg
+    end,
+    Frame = fun
+        ({M, F, Args, Place}) when is_list(Args) -> {M, F, lists:map(Argument, Args), Place};
+        (Other) -> Other
+    end,
+    erlang:raise(error, Reason, lists:map(Frame, Stack)).

@@ -11,7 +11,7 @@
 -export([register_default_consumer/2]).
 -export([init/1, handle_consume/3, handle_consume_ok/3, handle_cancel/2, handle_cancel_ok/3]).
 -export([handle_server_cancel/2, handle_deliver/3, handle_deliver/4]).
--export([handle_info/2, handle_call/3, terminate/2]).
+-export([handle_info/2, handle_call/3, terminate/2, summary/1]).
 
 -include_lib("amqp_client/include/amqp_client.hrl").
 
@@ -30,7 +30,8 @@
     roles = #{} :: #{tag() | opening => role()},
     %% A role at the start of the protocol. It stands for every tag that has no other.
     fresh :: role(),
-    closed = {0, queue:new()} :: {non_neg_integer(), queue:queue(tag())},
+    %% The tags whose roles may be forgotten, the latest first.
+    closed = [] :: [tag()],
     %% The subscribers by their tags, and the default consumer as `default'.
     monitors = amqp_consumer_monitors:new() :: amqp_consumer_monitors:monitors()
 }).
@@ -53,6 +54,11 @@ init([]) ->
 -spec terminate(term(), state()) -> state().
 terminate(_, State) ->
     State.
+
+%% @doc Who is subscribed to each tag, and the default consumer. The roles would swell a log.
+-spec summary(state()) -> #{tag() | default => pid()}.
+summary(#state{monitors = Monitors}) ->
+    amqp_consumer_monitors:pids(Monitors).
 
 %%% From the client. The channel sends these methods itself, so the roles' own output is dropped.
 
@@ -142,29 +148,28 @@ role(Tag, #state{roles = Roles, fresh = Fresh}) ->
 
 %% Keeps a role after a step, and watches its subscriber.
 -spec settle(tag(), mixed_choice_embedded:step(), state()) -> state().
-settle(Tag, {ok, _, Role}, #state{roles = Roles} = State) ->
+settle(Tag, {ok, _, Role}, #state{roles = Roles, closed = Closed} = State) ->
     Subscriber = amqp_subscription_consumer:subscriber(mixed_choice_embedded:data(Role)),
-    Kept = watch(Tag, Subscriber, State#state{roles = Roles#{Tag => Role}}),
+    Stepped = State#state{roles = Roles#{Tag => Role}, closed = lists:delete(Tag, Closed)},
+    Kept = watch(Tag, Subscriber, Stepped),
     #{allowed := Allowed} = mixed_choice_embedded:info(Role),
     case lists:member({send, channel, forget}, Allowed) of
         true -> close(Tag, Kept);
         false -> Kept
     end;
-settle(Tag, {done, _, _}, #state{roles = Roles} = State) ->
-    watch(Tag, none, State#state{roles = maps:remove(Tag, Roles)});
+settle(Tag, {done, _, _}, #state{roles = Roles, closed = Closed} = State) ->
+    Ended = State#state{roles = maps:remove(Tag, Roles), closed = lists:delete(Tag, Closed)},
+    watch(Tag, none, Ended);
 settle(_, {stop, Reason, _, _}, _) ->
     exit(Reason).
 
 -spec close(tag(), state()) -> state().
-close(Tag, #state{closed = {Count, Tags}} = State) when Count < ?CLOSED_LIMIT ->
-    State#state{closed = {Count + 1, queue:in(Tag, Tags)}};
-close(Tag, #state{closed = {Count, Tags}, fresh = Fresh} = State0) ->
-    {{value, Oldest}, Rest} = queue:out(Tags),
-    State = State0#state{closed = {Count, queue:in(Tag, Rest)}},
-    case mixed_choice_embedded:event(cast, forget, role(Oldest, State)) of
-        {done, _, _} = Done -> settle(Oldest, Done, State#state{fresh = cast(forgotten, Fresh)});
-        {ok, _, _} -> State
-    end.
+close(Tag, #state{closed = Closed} = State) when length(Closed) < ?CLOSED_LIMIT ->
+    State#state{closed = [Tag | Closed]};
+close(Tag, #state{closed = Closed, fresh = Fresh} = State) ->
+    Oldest = lists:last(Closed),
+    {done, _, _} = Done = mixed_choice_embedded:event(cast, forget, role(Oldest, State)),
+    settle(Oldest, Done, State#state{closed = [Tag | Closed], fresh = cast(forgotten, Fresh)}).
 
 -spec down(tag() | default, state()) -> state().
 down(default, State) ->

@@ -108,7 +108,7 @@ handle_event(cast, forget, send_forget_or_cancel_or_cancel_nowait, Data) ->
     ?ROLE:send_forget(Data);
 handle_event(cast, forgotten, _, Data) ->
     {keep_state, Data#data{cancelled = unknown}};
-handle_event(cast, Event, _, _) when Event =:= reuse; Event =:= forget ->
+handle_event(cast, reuse, _, _) ->
     keep_state_and_data.
 
 -spec server_cancel(tuple(), data()) -> data().

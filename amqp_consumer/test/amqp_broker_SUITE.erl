@@ -8,6 +8,7 @@
 -include_lib("stdlib/include/assert.hrl").
 
 -import(amqp_harness, [channel/1, declare/2, depth/2, fill/3, idle/0, mailbox/1, until/1]).
+-import(amqp_harness, [consumer/1]).
 -import(amqp_channel, [call/2]).
 
 -define(T, <<"t">>).
@@ -29,9 +30,9 @@ groups() ->
         a_tag_is_reused,
         the_subscriber_dies,
         manual_flow_control,
-        credit_drained,
         another_consumer_module,
         the_channel_closes
+        | [credit_drained || amqp_harness:has_credit()]
     ],
     Ours = [
         cancel_amid_a_classic_queue,
@@ -65,7 +66,7 @@ end_per_testcase(_, Config) ->
     logger:remove_primary_filter(quiet).
 
 close(Connection) ->
-    catch amqp_connection:close(Connection),
+    amqp_harness:attempt(fun() -> amqp_connection:close(Connection) end),
     until(fun() -> not is_process_alive(Connection) end).
 
 given(Config) -> proplists:get_value(given, Config).
@@ -148,27 +149,30 @@ cross(Order, Method, Channel, Admin, Queue) ->
     end,
     sys:resume(Channel).
 
-%% Nothing is forced here. The cancel follows the delete by a varying number of round trips.
+%% Nothing is forced here. The cancel follows the delete by some round trips: one more after it has
+%% won, and one fewer after it has lost. So the race stays close, however slowly a broker deletes.
 delete_races_cancel(Config) ->
     {Channel, Admin, _} = given(Config),
-    Race = fun(Round) ->
-        Queue = declare(Admin, classic),
-        Tag = subscribe(Channel, Queue, <<>>),
-        amqp_channel:cast(Admin, #'queue.delete'{queue = Queue}),
-        [call(Channel, #'basic.qos'{}) || _ <- lists:seq(1, Round rem 5)],
-        ?assertMatch(#'basic.cancel_ok'{}, call(Channel, #'basic.cancel'{consumer_tag = Tag})),
-        case next() of
-            #'basic.cancel_ok'{consumer_tag = Tag} ->
-                alone;
-            #'basic.cancel'{consumer_tag = Tag} ->
-                ?assertEqual(#'basic.cancel_ok'{consumer_tag = Tag}, next()),
-                crossed
-        end
-    end,
-    Crossed = [Round || Round <- lists:seq(1, 400), Race(Round) =:= crossed],
-    ct:log("~b of 400 crossed", [length(Crossed)]),
-    ?assertNotEqual([], Crossed),
+    Crossed = race(400, 0, Channel, Admin),
+    ct:log("~b of 400 crossed", [Crossed]),
+    ?assertNotEqual(0, Crossed),
     ?assertMatch({#'basic.qos_ok'{}, []}, {call(Channel, #'basic.qos'{}), mailbox(self())}).
+
+race(0, _, _, _) ->
+    0;
+race(Rounds, Delay, Channel, Admin) ->
+    Queue = declare(Admin, classic),
+    Tag = subscribe(Channel, Queue, <<>>),
+    amqp_channel:cast(Admin, #'queue.delete'{queue = Queue}),
+    [call(Channel, #'basic.qos'{}) || _ <- lists:seq(1, Delay)],
+    ?assertMatch(#'basic.cancel_ok'{}, call(Channel, #'basic.cancel'{consumer_tag = Tag})),
+    case next() of
+        #'basic.cancel_ok'{consumer_tag = Tag} ->
+            race(Rounds - 1, Delay + 1, Channel, Admin);
+        #'basic.cancel'{consumer_tag = Tag} ->
+            ?assertEqual(#'basic.cancel_ok'{consumer_tag = Tag}, next()),
+            1 + race(Rounds - 1, max(Delay - 1, 0), Channel, Admin)
+    end.
 
 a_consume_crosses_the_servers_cancel(Config) ->
     {Channel, Admin, Queue} = given(Config),
@@ -350,17 +354,10 @@ until_cancel_ok() ->
         Delivery -> numbers([Delivery]) ++ until_cancel_ok()
     end.
 
-%% The consumer is the channel's sibling.
-consumer(Channel) ->
-    {dictionary, Dictionary} = process_info(Channel, dictionary),
-    [Supervisor | _] = proplists:get_value('$ancestors', Dictionary),
-    [Consumer] = [Pid || {_, Pid, _, [amqp_gen_consumer]} <- supervisor:which_children(Supervisor)],
-    Consumer.
-
 %% Why a channel's consumer ends after something is done. The channel must end with it.
 consumer_exit(Channel, Fun) ->
     Refs = [monitor(process, Pid) || Pid <- [consumer(Channel), Channel]],
     logger:add_primary_filter(quiet, {fun(_, _) -> stop end, []}),
-    catch Fun(),
+    amqp_harness:attempt(Fun),
     [Reason, _] = [receive {'DOWN', Ref, _, _, Why} -> Why end || Ref <- Refs],
     Reason.

@@ -24,6 +24,9 @@ all() ->
         ended_subscriptions_leave_nothing,
         closed_subscriptions_are_bounded,
         a_forgotten_tag_can_still_be_cancelled,
+        one_tag_crosses_again_and_again,
+        a_tag_counts_once_among_the_closed,
+        an_exit_is_as_small_as_stocks,
         a_dead_default_is_no_default
     ].
 
@@ -50,10 +53,15 @@ ends(Consumer) ->
     receive {'EXIT', Consumer, Reason} -> Reason end.
 
 same_exports_and_callbacks(_) ->
+    Modules = [amqp_gen_consumer, amqp_selective_consumer],
     on_both(fun() ->
-        Exports = [Module:module_info(exports) || Module <- [amqp_gen_consumer, amqp_selective_consumer]],
-        [lists:sort(List) || List <- [amqp_gen_consumer:behaviour_info(callbacks) | Exports]]
-    end).
+        Exports = [Module:module_info(exports) || Module <- Modules],
+        [
+            lists:sort(List) -- [{format_status, 1}, {summary, 1}]
+         || List <- [amqp_gen_consumer:behaviour_info(callbacks) | Exports]
+        ]
+    end),
+    ?assertEqual([{summary, 1}], amqp_gen_consumer:behaviour_info(optional_callbacks)).
 
 hosts_any_module_as_stock_does(_) ->
     Events = [
@@ -66,7 +74,7 @@ hosts_any_module_as_stock_does(_) ->
         {dictionary, Dictionary} = process_info(Consumer, dictionary),
         gen_server:cast(Consumer, ignored),
         Reply = play(Consumer, Event),
-        catch gen_server:stop(Consumer, shutdown, infinity),
+        amqp_harness:attempt(fun() -> gen_server:stop(Consumer, shutdown, infinity) end),
         {Reply, ends(Consumer), mailbox(Spy), proplists:get_value(process_name, Dictionary)}
     end,
     Seen = on_both(fun() -> [Host(Event, How) || Event <- Events, How <- [ok, later, error, exit]] end),
@@ -81,9 +89,11 @@ a_call_fails_as_stock_does(_) ->
     put(gen_server_call_timeout, 1),
     {Silent, Dead} = {idle(), idle()},
     exit(Dead, kill),
-    Call = fun(Consumer) -> catch amqp_gen_consumer:call_consumer(Consumer, method, with) end,
+    Call = fun(Consumer) ->
+        amqp_harness:attempt(fun() -> amqp_gen_consumer:call_consumer(Consumer, method, with) end)
+    end,
     ?assertMatch(
-        [{'EXIT', {timeout, _}}, {'EXIT', {noproc, _}}],
+        [{exit, {timeout, _}}, {exit, {noproc, _}}],
         on_both(fun() -> [Call(Silent), Call(Dead)] end)
     ).
 
@@ -174,6 +184,41 @@ a_forgotten_tag_can_still_be_cancelled(_) ->
     ?assertEqual(lists:nthtail(1000 - 256, Tags), Confirmed),
     all_ok(Consumer, [{deliver, ?T, 1}]),
     ?assertEqual(exit, play(Consumer, {deliver, hd(Tags), 2})).
+
+one_tag_crosses_again_and_again(_) ->
+    {Consumer, Subscriber} = {amqp_harness:start(), idle()},
+    Crossing = [{consume_nowait, ?T, Subscriber}, {server_cancel, ?T}, {cancel, ?T}, {cancel_ok, ?T}],
+    [all_ok(Consumer, Crossing) || _ <- lists:seq(1, 600)],
+    ?assertEqual(600, length([ok || #'basic.cancel_ok'{} <- mailbox(Subscriber)])).
+
+%% However often another tag closes, it pushes out no more than one.
+a_tag_counts_once_among_the_closed(_) ->
+    {Consumer, Subscriber} = {amqp_harness:start(), idle()},
+    [
+        all_ok(Consumer, [{consume_nowait, Tag, Subscriber}, {server_cancel, Tag}])
+     || Tag <- [?T | lists:duplicate(600, <<"other">>)]
+    ],
+    all_ok(Consumer, [{cancel, ?T}, {cancel_ok, ?T}]),
+    ?assertEqual(#'basic.cancel_ok'{consumer_tag = ?T}, lists:last(mailbox(Subscriber))).
+
+%% For each way to exit: the bytes logged, and the words that the log and the channel are handed.
+an_exit_is_as_small_as_stocks(_) ->
+    Causes = [
+        fun(Consumer) -> play(Consumer, {deliver, <<"unknown">>, 1}) end,
+        fun(Consumer) -> play(Consumer, {consume_nowait, <<>>, self()}) end,
+        fun(Consumer) -> play(Consumer, {consume_ok, <<"unasked">>}) end,
+        fun(Consumer) -> amqp_gen_consumer:call_consumer(Consumer, unknown_request) end,
+        fun(Consumer) -> amqp_gen_consumer:call_consumer(Consumer, unknown_method, none) end,
+        fun(Consumer) -> Consumer ! unknown_message end
+    ],
+    [
+        ?assertMatch(
+            [#{bytes := StockBytes, words := StockWords}, #{bytes := Bytes, words := Words}] when
+                Bytes > 10000 andalso Bytes =< 2 * StockBytes andalso Words =< 2 * StockWords,
+            [amqp_exit:measure(Which, 1000, Cause) || Which <- [stock, ours]]
+        )
+     || Cause <- Causes
+    ].
 
 tags(From, To) ->
     [<<N:32>> || N <- lists:seq(From, To)].

@@ -14,6 +14,7 @@
 
 %% What the generator remembers. Processes are numbers.
 -record(world, {
+    has_credit = amqp_harness:has_credit(),
     alive = [1, 2, 3],
     default = none,
     %% The channel's one outstanding request.
@@ -135,10 +136,10 @@ next(N, #world{request = Request, open = Open, default = Default, alive = Alive}
     Server = [
         {60 * Routed, {deliver, Tag, N}},
         {10 * Routed, {deliver_with_flow, Tag, N}},
-        {10 * Routed, {credit_drained, Tag, N}},
         {30 * Routed, {server_cancel, Tag}},
         {8, {kill, Who}},
         {6, {default, {process, Who}}}
+        | [{10 * Routed, {credit_drained, Tag, N}} || World#world.has_credit]
     ],
     Client = [
         %% The server would close the connection on a tag in use.

@@ -3,7 +3,8 @@
 -module(amqp_harness).
 
 -export([use/1, start/0, start/2, play/2, idle/0, mailbox/1, kill/2, settle/1, until/1]).
--export([connect/1, channel/1, declare/2, fill/3, depth/2]).
+-export([attempt/1, has_credit/0]).
+-export([connect/1, channel/1, consumer/1, declare/2, fill/3, depth/2]).
 
 -include_lib("amqp_client/include/amqp_client.hrl").
 
@@ -19,6 +20,12 @@ use(Which) ->
      || Module <- [amqp_gen_consumer, amqp_selective_consumer]
     ],
     ok.
+
+%% RabbitMQ 4 dropped basic.credit and credit_drained.
+has_credit() ->
+    _ = application:load(amqp_client),
+    {ok, Version} = application:get_key(amqp_client, vsn),
+    lists:prefix("3.", Version).
 
 %%% Without a broker
 
@@ -96,6 +103,14 @@ until(Test) ->
         false -> timer:sleep(1), until(Test)
     end.
 
+%% The result of a call to a process that may be gone, or its exit.
+attempt(Fun) ->
+    try
+        Fun()
+    catch
+        exit:Reason -> {exit, Reason}
+    end.
+
 %%% With the broker
 
 connect(How) ->
@@ -113,6 +128,13 @@ params(direct) ->
 channel(Connection) ->
     {ok, Channel} = amqp_connection:open_channel(Connection),
     Channel.
+
+%% The consumer is the channel's sibling.
+consumer(Channel) ->
+    {dictionary, Dictionary} = process_info(Channel, dictionary),
+    [Supervisor | _] = proplists:get_value('$ancestors', Dictionary),
+    [Consumer] = [Pid || {_, Pid, _, [amqp_gen_consumer]} <- supervisor:which_children(Supervisor)],
+    Consumer.
 
 declare(Channel, Type) ->
     #'queue.declare_ok'{queue = Queue} = amqp_channel:call(Channel, #'queue.declare'{

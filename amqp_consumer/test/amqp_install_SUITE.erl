@@ -104,7 +104,9 @@ boots_in_a_release(Config) ->
     Root = filename:join(proplists:get_value(project, Config), "_build/default/rel/app"),
     Boot = ["-noshell", "-mode", "embedded", "-boot", "releases/1/start"],
     Libs = ["-boot_var", "ERTS_LIB_DIR", code:lib_dir(), "-boot_var", "SYSTEM_LIB_DIR", code:lib_dir()],
-    Main = ["-eval", "io:format(standard_error, \"~p\", [app:main()]), halt()."],
+    %% The release's own applications write to both outputs.
+    Main = ["-eval", "ok = file:write_file(\"verdict\", atom_to_list(app:main())), halt()."],
     Env = [{"ERL_LIBS", false}, {"ROOTDIR", Root}, {"BINDIR", os:getenv("BINDIR")}],
     Erlexec = filename:join(os:getenv("BINDIR"), "erlexec"),
-    ?assertMatch({0, _, <<"survived">>}, harness:run(Erlexec, Boot ++ Libs ++ Main, Root, Env)).
+    ?assertMatch({0, _, _}, harness:run(Erlexec, Boot ++ Libs ++ Main, Root, Env)),
+    ?assertEqual(<<"survived">>, project:read(Root, "verdict")).
