@@ -43,6 +43,8 @@ first_compile_builds_both_nifs(Config) ->
     ?assertMatch({0, _, _}, {Status, Output, Errors}),
     ?assertHas("building the compiler NIF", Output),
     ?assertHas("building the runtime NIF", Output),
+    ?assertLacks("Warning", Output),
+    ?assertEqual(<<>>, Errors),
     ?assertNot(filelib:is_dir(Shared)),
     ?assertEqual(
         [
@@ -110,14 +112,18 @@ a_runtime_that_does_not_fit(Config) ->
     project:write(Dir, "old/gen_timeout_a.erl", re:replace(Text, "abi => \\d+", "abi => 0")),
     Refusal = project:eval(Dir, [
         "{ok, M, Beam} = compile:file(\"old/gen_timeout_a\", [binary]), ",
-        "code:load_binary(M, \"old\", Beam), catch ",
-        ?PLAY
+        "code:load_binary(M, \"old\", Beam), try ",
+        ?PLAY,
+        " catch error:Reason -> Reason end"
     ]),
     ?assertHas("rebar3 plugins upgrade rebar3_mixed_choice", Refusal).
 
 from_packages(Config) ->
     Dir = application("from packages", package_terms(), Config),
     unpack(harness:path("_build/stage"), Dir),
+    {Status, Output, Errors} = project:rebar3(Dir, ["compile"], hide(["cargo"], Config)),
+    ?assertEqual({0, <<>>}, {Status, Errors}, Output),
+    ?assertLacks("Warning", Output),
     ?assertHas(" -> A : ", without_cargo(Dir, ["mixed_choice", "run"], Config)),
     without_cargo(Dir, ["release"], Config),
     boots(filename:join(Dir, "_build/default/rel/app")).
@@ -195,6 +201,7 @@ unpack(Stage, Dir) ->
 
 application(Name, Terms, Config) ->
     Hooks = {provider_hooks, [{pre, [{compile, {mixed_choice, gen}}]}]},
+    Strict = {erl_opts, [warnings_as_errors]},
     Release = [
         {release, {app, "1"}, [app]},
         {dev_mode, false},
@@ -203,7 +210,7 @@ application(Name, Terms, Config) ->
         {vm_args, "vm.args"}
     ],
     project:create(path(Name, Config), [
-        {"rebar.config", project:terms(Terms ++ [Hooks, {relx, Release}])},
+        {"rebar.config", project:terms(Terms ++ [Hooks, Strict, {relx, Release}])},
         {"vm.args", "## No node name, and so no listening socket.\n"},
         {"src/app.app.src", project:app_src(app)},
         {"src/timeout.scr", protocols:timeout()},
