@@ -280,9 +280,12 @@ ties() ->
 
 %% The code server and logger each keep a row for a module that is used for the first time.
 rows() ->
-    Tables = [{ets:info(Table, name), ets:info(Table, size)} || Table <- ets:all()],
+    Tables = [
+        {ets:info(Table, name), ets:info(Table, size)}
+     || Table <- ets:all(), ets:info(Table, owner) =/= whereis(code_server)
+    ],
     Terms = [Key || {Key, _} <- persistent_term:get(), not is_loggers(Key)],
-    [{rows, Table} || {Name, _} = Table <- Tables, Name =/= code] ++ [{term, Key} || Key <- Terms].
+    [{rows, Table} || Table <- Tables] ++ [{term, Key} || Key <- Terms].
 
 is_loggers({logger_config, _}) -> true;
 is_loggers(_) -> false.
