@@ -7,6 +7,7 @@ mod drift;
 mod elixir;
 mod local;
 mod modules;
+mod patterns;
 mod types;
 
 use mixed_choice_core::erlang::{RoleCode, generate};

@@ -1,0 +1,32 @@
+//! The protocols in `docs/patterns.md` are valid, and lose what the page says that they can.
+
+use crate::compile_at;
+use mixed_choice_core::explore::{Bounds, explore};
+use std::collections::BTreeSet;
+
+const PAGE: &str = include_str!("../../../../docs/patterns.md");
+
+#[test]
+fn each_protocol_has_its_verdict_and_its_marks() {
+    let listings: Vec<_> =
+        PAGE.split("```").filter_map(|it| it.strip_prefix("scribble\n")).collect();
+    assert!(listings.len() >= 6);
+    for text in listings {
+        let compiled = compile_at("pattern.scr", text);
+        let codes: Vec<_> = compiled.diagnostics.iter().map(|it| it.code.as_str()).collect();
+        let refusal = text.lines().next().and_then(|line| line.strip_prefix("// Refused: "));
+        assert_eq!(codes, refusal.as_slice(), "{text}");
+
+        let mut purgeable = BTreeSet::new();
+        for system in compiled.protocols.iter().flat_map(|protocol| &protocol.system) {
+            let bounds = Bounds { states: 5_000, ..Bounds::default() };
+            assert_eq!(explore(system, &bounds).fault.is_some(), refusal.is_some(), "{text}");
+            let messages = system.protocol.role_ids().flat_map(|role| system.purgeable_by(role));
+            purgeable.extend(messages.map(|message| compiled.sources.line(message.span)));
+        }
+        let marked = (1..).zip(text.lines()).filter(|(_, line)| line.ends_with("can be purged"));
+        if refusal.is_none() {
+            assert_eq!(purgeable, marked.map(|(number, _)| number).collect(), "{text}");
+        }
+    }
+}
