@@ -17,7 +17,7 @@
     callback_dir := path() | nil
 }.
 -type task() ::
-    {check, #{format := text | json}}
+    {check, #{format := text | json, embed := name(), protocol := name()}}
     | {gen, #{elsewhere := [path()]}}
     | {gen_elixir, #{
         app := binary(), source_dirs := [path()], modules := [map()], elsewhere := [path()]

@@ -9,7 +9,11 @@ init(State) ->
         {example, "rebar3 mixed_choice check"},
         {short_desc, "Check that the protocols are well formed and safe under every race."},
         {desc, "Checks every protocol in src/**/*.scr, and writes no files.\n"},
-        {opts, [{format, undefined, "format", string, "text (the default) or json."}]}
+        {opts, [
+            {format, undefined, "format", string, "text (the default) or json."},
+            {embed, undefined, "embed", string, "Also check that this role can be embedded."},
+            {protocol, $p, "protocol", string, "The protocol of that role, if several have it."}
+        ]}
     ],
     rebar3_mixed_choice_task:declare(check, ?MODULE, Details, State).
 
@@ -19,5 +23,10 @@ do(State) ->
 
 -spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
 work(State) ->
-    Format = rebar3_mixed_choice_args:format([text, json], rebar3_mixed_choice_args:parse(State)),
-    rebar3_mixed_choice_task:perform({check, #{format => Format}}, State).
+    Args = rebar3_mixed_choice_args:parse(State),
+    Options = #{
+        format => rebar3_mixed_choice_args:format([text, json], Args),
+        embed => rebar3_mixed_choice_args:name(embed, Args),
+        protocol => rebar3_mixed_choice_args:name(protocol, Args)
+    },
+    rebar3_mixed_choice_task:perform({check, Options}, State).

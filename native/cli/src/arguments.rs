@@ -28,6 +28,12 @@ pub enum Command {
         /// How to report errors
         #[arg(long, value_enum, default_value = "text")]
         format: CheckFormat,
+        /// Also check that this role can be embedded, against a peer that is not generated code
+        #[arg(long, value_name = "ROLE")]
+        embed: Option<String>,
+        /// The protocol of that role [default: each that has it]
+        #[arg(short, long, value_name = "NAME")]
+        protocol: Option<String>,
     },
 
     /// Generate a role module and a callback module for each role
@@ -115,6 +121,18 @@ pub enum Command {
         /// The run [default: standard input]
         file: Option<PathBuf>,
     },
+
+    /// Run the language server, for an editor, on standard input and output
+    #[command(
+        after_help = "Example, as the command that an editor starts:\n  mixed-choice lsp -I protocols"
+    )]
+    Lsp {
+        #[command(flatten)]
+        imports: Imports,
+        /// Some editors add this, which is the only way that there is
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
 }
 
 #[derive(Args)]
@@ -122,9 +140,15 @@ pub struct Files {
     /// Protocol files
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    imports: Imports,
+}
+
+#[derive(Args)]
+pub struct Imports {
     /// Also look here for imported modules: a.b.C is DIR/a/b/C.scr (may be repeated)
     #[arg(short = 'I', long, value_name = "DIR", value_parser = folder)]
-    import_path: Vec<PathBuf>,
+    pub import_path: Vec<PathBuf>,
 }
 
 #[derive(Args)]
@@ -174,8 +198,10 @@ pub enum RunFormat {
 
 impl Files {
     pub fn inputs(&self) -> Vec<Input> {
-        let input =
-            |file: &PathBuf| Input { file: file.clone(), import_path: self.import_path.clone() };
+        let input = |file: &PathBuf| Input {
+            file: file.clone(),
+            import_path: self.imports.import_path.clone(),
+        };
         self.files.iter().map(input).collect()
     }
 }

@@ -4,8 +4,8 @@ mod arguments;
 
 use arguments::{Arguments, CheckFormat, Command, GraphFormat, RunFormat};
 use clap::Parser;
-use mixed_choice_driver::{self as driver, Diagram, Format, Report, Run, Status, Target};
-use std::io::{self, ErrorKind, Write};
+use mixed_choice_driver::{self as driver, Diagram, Embed, Format, Report, Run, Status, Target};
+use std::io::{self, BufReader, ErrorKind, Write};
 use std::process::ExitCode;
 
 /// Checking makes many small values. glibc's allocator scatters them, and time then grows faster
@@ -33,11 +33,12 @@ fn main() -> ExitCode {
 
 fn execute(command: Command, report: &mut Report) {
     match command {
-        Command::Check { files, format: CheckFormat::Text } => {
-            driver::check(&files.inputs(), report)
-        }
-        Command::Check { files, format: CheckFormat::Json } => {
-            driver::check_json(&files.inputs(), report)
+        Command::Check { files, format, embed, protocol } => {
+            let embed = Embed { role: embed.as_deref(), protocol: protocol.as_deref() };
+            match format {
+                CheckFormat::Text => driver::check(&files.inputs(), embed, report),
+                CheckFormat::Json => driver::check_json(&files.inputs(), embed, report),
+            }
         }
         Command::Gen { files, out, callbacks, no_callbacks, prune } => {
             let callback_dir = callbacks.unwrap_or_else(|| out.clone());
@@ -70,6 +71,14 @@ fn execute(command: Command, report: &mut Report) {
         Command::Sequence { file } => {
             let file = file.as_deref().filter(|&file| file != "-");
             driver::sequence(file.map_or(Run::StandardInput, Run::File), report);
+        }
+        Command::Lsp { imports, .. } => {
+            let input = BufReader::new(io::stdin());
+            if let Err(cause) = mixed_choice_lsp::serve(input, io::stdout(), imports.import_path) {
+                // LSP asks for exit code 1 here.
+                report.status = Status::Invalid;
+                report.errors = format!("error: {cause}\n");
+            }
         }
     }
 }

@@ -62,6 +62,8 @@ enum Format {
 enum Task {
     Check {
         format: Format,
+        embed: Option<String>,
+        protocol: Option<String>,
     },
     Gen {
         elsewhere: Vec<Path>,
@@ -168,8 +170,13 @@ fn perform(task: Task, apps: Vec<App>, report: &mut Report) -> Findings {
     let inputs: Vec<Input> = targets.iter().flat_map(|target| target.inputs.clone()).collect();
     let mut findings = Findings::default();
     match task {
-        Task::Check { format: Format::Json } => driver::check_json(&inputs, report),
-        Task::Check { .. } => driver::check(&inputs, report),
+        Task::Check { format, embed, protocol } => {
+            let embed = driver::Embed { role: embed.as_deref(), protocol: protocol.as_deref() };
+            match format {
+                Format::Json => driver::check_json(&inputs, embed, report),
+                _ => driver::check(&inputs, embed, report),
+            }
+        }
         Task::Gen { elsewhere } => {
             findings.changed = driver::generate(&targets, &paths(elsewhere), report)
         }

@@ -1,7 +1,5 @@
 //! The whole way from a file's bytes to checked machines.
 
-pub use crate::resolve::syntax;
-
 use crate::check::budget::Budget;
 use crate::check::{self, Outcome};
 use crate::diagnostic::Diagnostic;
@@ -80,7 +78,7 @@ pub fn resolve(
 }
 
 /// Sorts errors by place, drops those that a second caller found again, and cuts off a flood.
-fn arrange(mut diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
+pub(crate) fn arrange(mut diagnostics: Vec<Diagnostic>) -> Vec<Diagnostic> {
     let flood = diagnostics.len() > limits::ERRORS;
     diagnostics.sort_by_key(|it| (it.primary.span, it.code));
     let mut seen = std::collections::HashSet::new();

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! .scr ─ parse ─ resolve ─ global graph ─ check ─ project ─ machine per role ─ erlang, elixir
-//!                                                              └─ explore, draw
+//!                                                              └─ explore, draw, embed
 //! ```
 
 pub mod callback;
@@ -11,6 +11,7 @@ pub mod compile;
 pub mod diagnostic;
 pub mod draw;
 pub mod elixir;
+pub mod embed;
 pub mod erlang;
 pub mod explore;
 pub mod global;
@@ -23,3 +24,4 @@ mod resolve;
 pub mod source;
 
 pub use compile::{Compilation, Compiled, compile, resolve};
+pub use resolve::syntax;

@@ -27,7 +27,8 @@ impl Loader for ImportPath<'_> {
 }
 
 impl ImportPath<'_> {
-    fn candidates(&self, module: &str, importer: &Path, importer_module: &str) -> Vec<PathBuf> {
+    /// The files that may hold a module, in the order in which they are tried.
+    pub fn candidates(&self, module: &str, importer: &Path, importer_module: &str) -> Vec<PathBuf> {
         let (package, own_package) = (package(module), package(importer_module));
         let file = format!("{}.scr", module.rsplit('.').next().unwrap_or(module));
         let dir = importer.parent().unwrap_or(Path::new(""));

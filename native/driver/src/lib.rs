@@ -13,10 +13,11 @@ mod select;
 mod show;
 
 pub use callbacks::Language;
-pub use check::{Input, check, check_json};
+pub use check::{Embed, Input, check, check_json};
 pub use explore::explore;
 pub use files::protocol_files;
 pub use generate::{Target, clean, generate};
+pub use imports::ImportPath;
 pub use mixed_choice_core::callback::{Head, Outline, Pattern, Unseen};
 pub use mixed_choice_core::draw::Format;
 pub use mixed_choice_core::explore::Bounds;

@@ -72,6 +72,36 @@ pub fn roles<'a>(
     picked.into_iter().map(|index| all[index]).collect()
 }
 
+/// The roles of a name in the valid protocols of a name, or in all, each with its file's index.
+pub fn valid_roles<'a>(
+    files: &'a [Compilation],
+    protocol: Option<&str>,
+    role: &str,
+    report: &mut Report,
+) -> Vec<(usize, &'a System, RoleId)> {
+    let mut systems = Vec::new();
+    for (at, file) in files.iter().enumerate() {
+        let valid = file.protocols.iter().filter(|it| it.valid).flat_map(|it| &it.system);
+        systems.extend(valid.map(|system| (at, system)));
+    }
+    let protocols: Vec<&str> = systems.iter().map(|(_, it)| &*it.protocol.name.text).collect();
+    let picked = pick(&protocols, protocol);
+    let (mut found, mut roles) = (Vec::new(), Vec::new());
+    for (at, system) in picked.iter().map(|&index| systems[index]) {
+        let names: Vec<&str> = system.protocol.roles.iter().map(|it| &*it.text).collect();
+        found.extend(pick(&names, Some(role)).into_iter().map(|id| (at, system, RoleId(id))));
+        roles.extend(names);
+    }
+    // What is wanted may be in a file that has errors, which then say enough.
+    if found.is_empty() && report.is_ok() && files.iter().all(|it| it.diagnostics.is_empty()) {
+        report.fail(match picked.is_empty() {
+            true => unknown("protocol", protocol, &protocols),
+            false => unknown("role", Some(role), &roles),
+        });
+    }
+    found
+}
+
 /// Names are taken as the protocol spells them, or else as Erlang does: `TwoBuyer`, `two_buyer`.
 fn pick(names: &[&str], wanted: Option<&str>) -> Vec<usize> {
     let loosely = |name: &str| name.replace('_', "").to_ascii_lowercase();

@@ -9,6 +9,7 @@ mod outline;
 pub(crate) mod plan;
 mod role;
 mod scan;
+mod spelling;
 mod types;
 mod validate;
 
@@ -17,6 +18,7 @@ pub use clash::clashes;
 pub(crate) use names::Scope;
 pub use names::{protocol_atom, role_atoms};
 pub use outline::outline;
+pub use spelling::spell;
 pub use validate::validate;
 
 use crate::callback::{Callbacks, callbacks};

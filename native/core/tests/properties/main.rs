@@ -2,6 +2,7 @@
 //!
 //! `MIXED_CHOICE_CASES` sets how many protocols each property tries, and `MIXED_CHOICE_SEED` which.
 
+mod embedding;
 mod features;
 mod generate;
 mod global;
