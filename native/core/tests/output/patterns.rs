@@ -1,6 +1,6 @@
 //! The protocols in `docs/patterns.md` are valid, and lose what the page says that they can.
 
-use crate::compile_at;
+use crate::{code, compile_at};
 use mixed_choice_core::explore::{Bounds, explore};
 use std::collections::BTreeSet;
 
@@ -29,4 +29,15 @@ fn each_protocol_has_its_verdict_and_its_marks() {
             assert_eq!(purgeable, marked.map(|(number, _)| number).collect(), "{text}");
         }
     }
+}
+
+#[test]
+fn the_page_on_generated_code_quotes_the_first() {
+    let blocks = |page: &'static str, language| {
+        page.split("```").filter_map(move |block| block.strip_prefix(language))
+    };
+    let client = code(blocks(PAGE, "scribble\n").next().unwrap()).remove(0).callback_module.text;
+    let quoted: Vec<_> =
+        blocks(include_str!("../../../../docs/generated-code.md"), "erlang\n").collect();
+    assert!(!quoted.is_empty() && quoted.iter().all(|block| client.contains(block)), "{client}");
 }
