@@ -93,7 +93,8 @@ end
 
 function steps.unsaved_imports_are_checked_and_followed()
   local main = open("main.scr")
-  set_text({ "import Money;", "/* é😀 */ protocol P(role A, role B) {m(Money.Cents) from A to B;}" })
+  local protocol = "/* é😀 */ protocol P(role A, role B) { m(Money.Cents) from A to B; }"
+  set_text({ "import Money;", protocol })
   assert(errors(main, { "name" })[1].message:find("cannot be imported"))
   local money = open("Money.scr")
   -- CTRL-] needs the file to exist. Only the empty text is saved.

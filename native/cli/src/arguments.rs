@@ -123,9 +123,7 @@ pub enum Command {
     },
 
     /// Run the language server, for an editor, on standard input and output
-    #[command(
-        after_help = "Example, as the command that an editor starts:\n  mixed-choice lsp -I protocols"
-    )]
+    #[command(after_help = "Example:\n  mixed-choice lsp -I protocols")]
     Lsp {
         #[command(flatten)]
         imports: Imports,

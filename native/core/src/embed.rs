@@ -56,7 +56,7 @@ pub fn check(system: &System, role: RoleId) -> Vec<Diagnostic> {
 }
 
 fn ambiguities<'a>(peer: &'a Machine, budget: &Budget) -> Limited<Vec<Ambiguity<'a>>> {
-    // For each label: a send of it, a message whose taking gives that send up, and where that leads.
+    // By label: each send, with a message whose taking gives it up and the state that follows.
     let mut lost: BTreeMap<&Label, Vec<_>> = BTreeMap::new();
     let mut senders: HashMap<&Label, Vec<_>> = HashMap::new();
     for state in peer.graph.node_indices() {
@@ -83,7 +83,7 @@ fn ambiguities<'a>(peer: &'a Machine, budget: &Budget) -> Limited<Vec<Ambiguity<
     Ok(found)
 }
 
-/// Whether a send is a turn that the peer can still make, in the same round, after taking a message.
+/// Whether a send is a turn that the peer can still make, in the same round, after a take.
 fn stays_open(
     peer: &Machine,
     (send, target): (&Transition, StateId),

@@ -21,6 +21,9 @@ const TYPES: [&str; 10] = [
     "operator",
 ];
 
+/// What follows this many words and marks is left plain, which keeps an answer small.
+const PIECES: usize = 200_000;
+
 const KEYWORDS: [&str; 20] = [
     "as", "at", "aux", "choice", "continue", "data", "do", "failed", "from", "global", "import",
     "mixed", "module", "or", "protocol", "rec", "role", "sig", "to", "type",
@@ -51,7 +54,7 @@ pub fn tokens(snapshot: &Snapshot) -> Value {
     };
     let names = names(syntax);
     let name_at = |start| names.binary_search_by_key(&start, |it| it.span.start as usize).ok();
-    for (class, bytes) in pieces(text) {
+    for (class, bytes) in pieces(text).into_iter().take(PIECES) {
         match (class, name_at(bytes.start).map(|at| &names[at]), &text[bytes.clone()]) {
             (Class::Word, Some(name), _) => {
                 add(bytes, token_type(name.kind), name.definition == Some(name.span))

@@ -40,8 +40,8 @@ pub fn hover(snapshot: &Snapshot, position: Position) -> Value {
 
 type Describe<'a> = Box<dyn Fn() -> String + 'a>;
 
-/// What a statement becomes in one protocol: once for each receiver, and each call with other roles.
-/// Only the observer can be told of a protocol that has errors.
+/// What a statement becomes in one protocol: once for each receiver, and for each call with other
+/// roles. Of a protocol that has errors, only its observers are known.
 fn uses<'a>(compiled: &'a Compiled, sources: &'a Sources, span: Span) -> Vec<Describe<'a>> {
     let Some(system) = &compiled.system else { return Vec::new() };
     let writer = Writer { system, sources };
@@ -124,7 +124,7 @@ impl<'a> Writer<'a> {
         format!("`{signature}` from {from} to {to}, in {name}\n{lines}")
     }
 
-    /// What a message decides for one of its two roles. Some of its moves may do what others do not.
+    /// What a message decides for one of its roles. That may depend on the role's state.
     fn effects(self, role: &str, origins: &[Origin]) -> Vec<String> {
         let mut counts: BTreeMap<_, usize> = BTreeMap::new();
         for Origin { transition, .. } in origins {

@@ -49,7 +49,13 @@ impl Outliner<'_> {
         self.entries += 1;
         (self.entries <= ENTRIES).then(|| {
             let (kind, range) = (symbol as u8, self.places.range(span));
-            json!({"name": name, "detail": detail, "kind": kind, "range": range, "selectionRange": range})
+            json!({
+                "name": name,
+                "detail": detail,
+                "kind": kind,
+                "range": range,
+                "selectionRange": range,
+            })
         })
     }
 

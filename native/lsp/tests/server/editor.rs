@@ -38,8 +38,12 @@ pub fn cut(text: &str, range: &Value) -> String {
 }
 
 impl Editor {
-    /// The server's import path is the subfolder `library`.
     pub fn start() -> Self {
+        Self::with(json!({}))
+    }
+
+    /// The server's import path is the subfolder `library`.
+    pub fn with(capabilities: Value) -> Self {
         let folder = tempfile::Builder::new().prefix("a folder é").tempdir().unwrap();
         let ((requests, output), (answers, server_output)) = (pipe().unwrap(), pipe().unwrap());
         let import_path = vec![folder.path().join("library")];
@@ -54,7 +58,7 @@ impl Editor {
             }
         });
         let mut editor = Self { folder, output, input, unread: Vec::new(), server, count: 0 };
-        let id = editor.ask("initialize", json!({"capabilities": {}}));
+        let id = editor.ask("initialize", json!({"capabilities": capabilities}));
         editor.answer(id).unwrap();
         editor.notify("initialized", json!({}));
         editor

@@ -1,5 +1,6 @@
 use crate::TIMEOUT;
 use crate::editor::{Editor, cut};
+use lsp_server::Message;
 use serde_json::{Value, json};
 
 const MAIN: &str =
@@ -93,4 +94,14 @@ fn imports_are_found_where_the_plugins_and_the_command_find_them() {
         editor.notify("workspace/didChangeWatchedFiles", json!({"changes": []}));
         editor.errors_when("deep/main.scr", has(0));
     }
+}
+
+#[test]
+fn an_editor_that_can_watch_files_is_asked_to() {
+    let can_watch = json!({"workspace": {"didChangeWatchedFiles": {"dynamicRegistration": true}}});
+    let wanted = Editor::with(can_watch).wait(|message| match message {
+        Message::Request(it) => Some(it.params["registrations"][0]["registerOptions"].clone()),
+        _ => None,
+    });
+    assert_eq!(wanted, json!({"watchers": [{"globPattern": "**/*.scr"}]}));
 }

@@ -153,7 +153,8 @@ fn the_outline_nests_as_the_text_does() {
             show(&entry["children"], depth + 1, Some(range), out);
         }
     }
-    let body = "§mixed { () from Buyer to Seller; oops; } or { choice at Seller { do Other(Seller, Buyer); } }";
+    let body = "§mixed { () from Buyer to Seller; oops; }
+        or { choice at Seller { do Other(Seller, Buyer); } }";
     let text =
         SHOP.replace("BODY", body) + "aux protocol Open(role A, role B) { rec X { m() from A to B;";
     let mut shown = String::new();

@@ -43,6 +43,7 @@ fn extreme_texts_get_their_errors() {
         (" ".repeat(5 << 20), "limit"),
         (format!("{head}{}", "rec X {".repeat(100_000)), "limit"),
         (format!("{head}{}", "(".repeat(300_000)), "limit"),
+        ("*".repeat(300_000), "limit"),
         (format!("{head}{}", "};".repeat(10_000)), "syntax"),
         ("\0\0\0\u{1}a\0".into(), "syntax"),
         ("a\0😀\0".into(), "syntax"),
@@ -100,8 +101,8 @@ fn a_wrong_message_is_refused_and_the_next_is_served() {
 fn slow() -> String {
     let step = "choice at A { a() from A to B; } or { b() from A to B; }\n";
     format!(
-        "global protocol Slow(role A, role B) {{ rec X {{ choice at A {{ a() from A to B; continue X; }}
-        or {{ b() from A to B; continue X; }} or {{ a() from A to B; {} }} }} }}",
+        "global protocol Slow(role A, role B) {{ rec X {{ choice at A {{ a() from A to B;
+        continue X; }} or {{ b() from A to B; continue X; }} or {{ a() from A to B; {} }} }} }}",
         step.repeat(30)
     )
 }
