@@ -37,7 +37,7 @@ while_its_module_is_reloaded(_) ->
             {module, _} = code:load_file(mixed_choice_nif),
             ?assertEqual(ready, verdict())
         end
-     || _ <- lists:seq(1, 20)
+     || _ <- lists:seq(1, 50)
     ],
     [Pid ! stop || {Pid, _} <- Callers],
     [?assertEqual(normal, receive {'DOWN', Ref, _, _, Why} -> Why end) || {_, Ref} <- Callers].
@@ -77,7 +77,9 @@ a_broken_library(Config) ->
     Ebin = "_build/default/lib/mixed_choice/ebin/",
     project:write(Dir, Ebin ++ "../priv/mixed_choice_nif.so", "Built for another system."),
     ok = filelib:ensure_dir(filename:join(Dir, Ebin ++ "mixed_choice_nif.beam")),
-    Beam = code:which(mixed_choice_nif),
-    {ok, _} = file:copy(Beam, filename:join([Dir, Ebin, filename:basename(Beam)])),
+    [
+        {ok, _} = file:copy(Beam, filename:join([Dir, Ebin, filename:basename(Beam)]))
+     || Beam <- [code:which(mixed_choice_nif), code:which(mixed_choice_nif_loader)]
+    ],
     Refusal = project:eval(Dir, "mixed_choice_nif:ensure_loaded()"),
     [?assertHas(Part, Refusal) || Part <- ["{error,{nif_not_loaded,", "_nif.so", "compile again"]].
