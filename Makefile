@@ -18,8 +18,9 @@ XREF := scripts/xref -pa "$(RUNTIME)/ebin"
 DIALYZE := dialyzer --quiet --no_check_plt -Wunknown -Wunmatched_returns
 DIALYZER = $(DIALYZE) --plt $(PLT) "$(RUNTIME)/ebin"
 
-# Tools, as COMMAND or COMMAND=DEBIAN_PACKAGE.
-NEEDS := cc=gcc git erl=erlang-base rebar3
+# Tools, as COMMAND or COMMAND=DEBIAN_PACKAGE,...
+C_COMPILER := cc=gcc,libc6-dev
+NEEDS := $(C_COMPILER) git erl=erlang-base rebar3
 TEST_NEEDS := dialyzer=erlang-dialyzer dot=graphviz
 
 help:
@@ -45,11 +46,11 @@ demo: stage
 		erl -noshell -eval 'demo:main(), halt().'
 
 build:
-	@scripts/setup cc=gcc
+	@scripts/setup $(C_COMPILER)
 	cargo build --locked --release --workspace
 
 package:
-	@scripts/setup cc=gcc
+	@scripts/setup $(C_COMPILER)
 	scripts/stage _build/packages/stage release
 	scripts/package _build/packages/stage _build/packages
 
