@@ -25,6 +25,7 @@ groups() ->
             options_move_the_outputs,
             umbrella_with_one_hook,
             umbrella_with_a_hook_in_one_application,
+            a_module_of_a_future_otp_is_refused,
             library_as_a_dependency,
             library_that_ships_its_role_modules,
             paths_with_spaces_and_accents,
@@ -177,6 +178,31 @@ umbrella_with_a_hook_in_one_application(Config) ->
         {"apps/two/rebar.config", project:terms([Hook])}, {"apps/two/src/p.scr", protocols:ping()}
     ]),
     ?assertHas("clash with apps/one/src/generated/gen_ping_a.erl", project:fails(Dir, "compile")).
+
+%% This OTP, with one more application in its `lib'. That counts once OTP lists it as its own.
+a_module_of_a_future_otp_is_refused(Config) ->
+    Root = harness:scratch(Config),
+    project:write(Root, "lib/future-1.0/ebin/ping_b.beam", ""),
+    [
+        ok = file:make_symlink(filename:join(code:root_dir(), Name), filename:join(Root, Name))
+     || Name <- ["bin" | filelib:wildcard("lib/*", code:root_dir())]
+    ],
+    Erl = project:write(Root, "erl", [
+        "#!/bin/sh\nexport ROOTDIR=\"${0%/*}\" EMU=beam PROGNAME=erl\n",
+        "exec \"$BINDIR/erlexec\" \"$@\"\n"
+    ]),
+    ok = file:change_mode(Erl, 8#755),
+    Listing = ["releases/", erlang:system_info(otp_release), "/installed_application_versions"],
+    Gen = fun(Applications) ->
+        project:write(Root, lists:append(Listing), Applications),
+        Dir = project:new([{"src/p.scr", protocols:ping()}], Config),
+        Env = [{"ESCRIPT_EMULATOR", Erl}],
+        {Status, _, Errors} = project:rebar3(Dir, ["mixed_choice", "gen"], Env),
+        {Status, Errors, project:list(Dir, "src/*.erl")}
+    end,
+    ?assertMatch({0, _, [_, _]}, Gen("other-1.0\n")),
+    {1, Refusal, []} = Gen("other-1.0\nfuture-1.0\n"),
+    [?assertHas(Part, Refusal) || Part <- ["`ping_b`", "clash with a module of Erlang/OTP"]].
 
 %% The library plays B, and leaves A to a project that knows nothing of the plugin.
 library_as_a_dependency(Config) ->

@@ -5,6 +5,8 @@
 -export([load/0, execute/2]).
 -export_type([task/0, app/0, answer/0, player/0]).
 
+-nifs([execute/3]).
+
 %% A file name, in the system's bytes.
 -type path() :: binary().
 -type name() :: binary() | nil.
@@ -62,5 +64,19 @@ load() ->
     end.
 
 -spec execute(task(), [app()]) -> answer().
-execute(_Task, _Apps) ->
+execute(Task, Apps) ->
+    execute(Task, Apps, otp_dirs()).
+
+-spec execute(task(), [app()], OtpDirs :: [path()]) -> answer().
+execute(_Task, _Apps, _OtpDirs) ->
     erlang:nif_error(not_loaded).
+
+%% The ebin folders of OTP's own applications. Its `lib' may hold others, even the user's.
+-spec otp_dirs() -> [path()].
+otp_dirs() ->
+    Release = filename:join([code:root_dir(), "releases", erlang:system_info(otp_release)]),
+    Lib = unicode:characters_to_binary(code:lib_dir(), unicode, file:native_name_encoding()),
+    case file:read_file(filename:join(Release, "installed_application_versions")) of
+        {ok, Apps} -> [filename:join([Lib, App, "ebin"]) || App <- string:lexemes(Apps, "\n")];
+        {error, _} -> []
+    end.

@@ -50,7 +50,7 @@ fn execute(command: Command, report: &mut Report) {
                 role_dir: out,
                 prune,
             };
-            driver::generate(&[target], &[], report);
+            driver::generate(&[target], &[], &[], report);
         }
         Command::Project { files, protocol, role } => {
             driver::project(&files.inputs(), protocol.name.as_deref(), role.as_deref(), report)

@@ -137,8 +137,8 @@ struct Answer {
 }
 
 #[rustler::nif(schedule = "DirtyCpu")]
-fn execute(task: Task, apps: Vec<App>) -> Answer {
-    let (report, findings) = driver::run(|report| perform(task, apps, report));
+fn execute(task: Task, apps: Vec<App>, otp: Vec<Path>) -> Answer {
+    let (report, findings) = driver::run(|report| perform(task, apps, &paths(otp), report));
     let Findings { changed, players } = findings.unwrap_or_default();
     let ok = report.status == Status::Ok;
     let players = (players.into_iter())
@@ -165,7 +165,7 @@ fn execute(task: Task, apps: Vec<App>) -> Answer {
     }
 }
 
-fn perform(task: Task, apps: Vec<App>, report: &mut Report) -> Findings {
+fn perform(task: Task, apps: Vec<App>, otp: &[PathBuf], report: &mut Report) -> Findings {
     let targets: Vec<Target> = apps.into_iter().map(target).collect();
     let inputs: Vec<Input> = targets.iter().flat_map(|target| target.inputs.clone()).collect();
     let mut findings = Findings::default();
@@ -178,7 +178,7 @@ fn perform(task: Task, apps: Vec<App>, report: &mut Report) -> Findings {
             }
         }
         Task::Gen { elsewhere } => {
-            findings.changed = driver::generate(&targets, &paths(elsewhere), report)
+            findings.changed = driver::generate(&targets, &paths(elsewhere), otp, report)
         }
         Task::GenElixir { app, source_dirs, modules, elsewhere } => {
             let modules = modules.into_iter().map(Into::into).collect();
@@ -189,7 +189,7 @@ fn perform(task: Task, apps: Vec<App>, report: &mut Report) -> Findings {
                 ..target
             };
             let targets: Vec<Target> = targets.into_iter().map(in_elixir).collect();
-            findings.changed = driver::generate(&targets, &paths(elsewhere), report)
+            findings.changed = driver::generate(&targets, &paths(elsewhere), otp, report)
         }
         Task::Clean => findings.changed = driver::clean(&targets, report),
         Task::Project { protocol, role } => {

@@ -41,14 +41,20 @@ impl Target {
 }
 
 /// Generates every target, or touches nothing if any has an error. A callback module that is in one
-/// of the folders `elsewhere` is not written again. Gives the modules that were written or went.
-pub fn generate(targets: &[Target], elsewhere: &[PathBuf], report: &mut Report) -> Vec<String> {
+/// of the folders `elsewhere` is not written again. `otp` has the `ebin` folders of the OTP in use,
+/// which may be newer than any that the core knows. Gives the modules that were written or went.
+pub fn generate(
+    targets: &[Target],
+    elsewhere: &[PathBuf],
+    otp: &[PathBuf],
+    report: &mut Report,
+) -> Vec<String> {
     let own: Vec<Vec<Existing>> = targets.iter().map(Target::scan).collect();
     let others = modules::scan(elsewhere);
     let users: Vec<&Existing> =
         own.iter().flatten().chain(&others).filter(|module| !module.generated).collect();
 
-    let mut owners = Owners { users: &users, taken: HashMap::new() };
+    let mut owners = Owners { users: &users, otp, taken: HashMap::new() };
     let in_mix = targets.iter().any(|target| matches!(target.language, Language::Elixir { .. }));
     let clean = if in_mix { "mix clean" } else { "rebar3 mixed_choice clean" };
     let is_own = |module: &Existing| own.iter().flatten().any(|it| it.path == module.path);
@@ -98,6 +104,7 @@ pub fn clean(targets: &[Target], report: &mut Report) -> Vec<String> {
 /// Who has each module name.
 struct Owners<'a> {
     users: &'a [&'a Existing],
+    otp: &'a [PathBuf],
     /// The generated modules so far, each with a phrase for errors.
     taken: HashMap<String, String>,
 }
@@ -126,6 +133,9 @@ impl Owners<'_> {
     fn owner(&self, name: &str, codes: &[RoleCode]) -> Option<String> {
         if let Some(owner) = self.taken.get(name) {
             return Some(owner.clone());
+        }
+        if self.otp.iter().any(|ebin| ebin.join(format!("{name}.beam")).is_file()) {
+            return Some("a module of Erlang/OTP".into());
         }
         // The user's module with a callback module's name is that callback module.
         let user = self.users.iter().find(|module| module.name == name)?;
