@@ -126,11 +126,11 @@ the_protocol_judges_each_event(_) ->
         receive {trace_delivered, _, Ref} -> lists:uniq(judgements()) end
     end,
     [Judge(Event) || Event <- [{consume, ?T, Subscriber}, {consume_ok, ?T}]],
-    ?assertEqual([ready], Judge({deliver, ?T, 1})),
+    ?assertEqual([], Judge({deliver, ?T, 1})),
     ?assertMatch([{switch, 0} | _], Judge({cancel, ?T})),
     ?assertEqual([stale, {purged, deliver}], Judge({deliver, ?T, 2})),
     ?assertEqual([stale, {purged, server_cancel}], Judge({server_cancel, ?T})),
-    ?assertEqual([ready], Judge({cancel_ok, ?T})),
+    ?assertEqual([], Judge({cancel_ok, ?T})),
     [erlang:trace_pattern(Function, false, [global]) || Function <- [Purged, Stale]],
     ?assertMatch(
         [
@@ -143,8 +143,10 @@ the_protocol_judges_each_event(_) ->
         mailbox(Subscriber)
     ).
 
+%% `ready' is left out, since the runtime need not ask the NIF about a tag that is the role's own.
 judgements() ->
     receive
+        {trace, _, return_from, _, ready} -> judgements();
         {trace, _, return_from, _, Verdict} -> [Verdict | judgements()];
         {trace, _, call, {_, purged, [Message, _]}} -> [{purged, element(2, Message)} | judgements()];
         {trace, _, call, _} -> judgements()
