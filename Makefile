@@ -97,9 +97,9 @@ lint-erlang:: setup-test stage runtime $(PLT)
 	"$(COMMAND)" gen test/protocols/accept/*.scr test/*_data/*.scr --no-callbacks \
 		--out $(LINT)/roles >/dev/null
 	$(ERLC) -o $(LINT)/roles $(LINT)/roles/*.erl
-	$(ERLC) +warn_missing_spec_all -pa $(LINT)/roles -pa $(LINT)/rebar3 $(RUNTIME_HEADERS) \
-		-o $(LINT)/source $$(find erlang_app/src rebar_plugin/src -name '*.erl') \
-		examples/demo/src/*.erl
+	$(ERLC) +warn_missing_spec_all -pa $(LINT)/roles -pa $(LINT)/rebar3 -pa "$(RUNTIME)/ebin" \
+		$(RUNTIME_HEADERS) -o $(LINT)/source \
+		$$(find erlang_app/src rebar_plugin/src -name '*.erl') examples/demo/src/*.erl
 	$(ERLC) -pa $(LINT)/roles -pa $(LINT)/source $(RUNTIME_HEADERS) -o $(LINT)/test \
 		$$(find test -name '*.erl')
 	scripts/xref -pa $(LINT)/rebar3 $(LINT)/roles $(LINT)/source $(LINT)/test
