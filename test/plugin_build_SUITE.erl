@@ -21,6 +21,7 @@ groups() ->
             an_edit_in_the_same_second_is_compiled,
             an_edit_to_an_import_regenerates,
             callbacks_stay_where_the_user_puts_them,
+            some_roles_get_no_callback_module,
             clean_removes_only_outputs,
             options_move_the_outputs,
             umbrella_with_one_hook,
@@ -100,6 +101,27 @@ callbacks_stay_where_the_user_puts_them(Config) ->
     project:move(Dir, "test/timeout_b.erl", "src/timeout_b.erl"),
     ?assertHas(" -> C : ", project:ok(Dir, "mixed_choice run")).
 
+some_roles_get_no_callback_module(Config) ->
+    Dir = project:new([{"src/p.scr", protocols:timeout()}], Config),
+    Without = fun(Roles) ->
+        Options = {mixed_choice, [{no_callbacks, Roles}]},
+        project:write(Dir, "rebar.config", project:config([Options]))
+    end,
+    Without([{timeout, 'A'}, {time_out, b}]),
+    Refusal = project:fails(Dir, "compile"),
+    ?assertHas("names {timeout, 'A'}, which is no role. It may name: [{timeout, a}, ", Refusal),
+    ?assertHas("names {time_out, b}, which is no role", Refusal),
+    ?assertEqual([], project:list(Dir, "src/**/*.erl")),
+
+    %% The process that plays such a role may well have the usual name.
+    project:write(Dir, "src/timeout_b.erl", "-module(timeout_b).\n"),
+    Without([{timeout, a}]),
+    ?assertHas("add {timeout, b} to the option no_callbacks", project:ok(Dir, "compile")),
+    Without([{timeout, a}, {timeout, b}]),
+    ?assertLacks("warning", project:ok(Dir, "compile")),
+    ?assertEqual(["src/timeout_b.erl", "src/timeout_c.erl"], project:list(Dir, "src/*.erl")),
+    ?assertMatch([_, _, _], project:list(Dir, "src/generated/*.erl")).
+
 clean_removes_only_outputs(Config) ->
     Hooks = [{pre, [{compile, {mixed_choice, gen}}, {clean, {mixed_choice, clean}}]}],
     Dir = project:new([{"src/p.scr", protocols:ping()}], [{provider_hooks, Hooks}], Config),
@@ -158,8 +180,10 @@ umbrella_with_one_hook(Config) ->
 
 umbrella_with_a_hook_in_one_application(Config) ->
     Hook = {provider_hooks, [{pre, [{compile, {mixed_choice, gen}}]}]},
+    %% Both applications inherit these, though only one has Timeout.
+    Options = {mixed_choice, [{callback_dir, "src/roles"}, {no_callbacks, [{timeout, a}]}]},
     Dir = project:create(harness:scratch(Config), [
-        {"rebar.config", project:config([{provider_hooks, []}, callbacks("src/roles")])},
+        {"rebar.config", project:config([{provider_hooks, []}, Options])},
         {"apps/one/rebar.config", project:terms([Hook])},
         {"apps/one/src/p.scr", protocols:ping()},
         {"apps/two/src/p.scr", protocols:timeout()}

@@ -90,7 +90,8 @@ wrong_options_are_named(Config) ->
             {[{import_path, ["none"]}], "import_path names \"none\""},
             {[{import_path, [{app, none}]}], "import_path names none"},
             {[{role_dir, none}], "role_dir must be a folder"},
-            {[{callback_dir, "src/../.."}], "callback_dir must be within src_dirs"}
+            {[{callback_dir, "src/../.."}], "callback_dir must be within src_dirs"},
+            {[{no_callbacks, [ping]}], "no_callbacks must be a list of {Protocol, Role}"}
         ]
     ].
 

@@ -3,12 +3,15 @@
 
 -export([app_infos/1, apps/1, project_dirs/1, path/1]).
 
--define(DEFAULTS, #{import_path => [], role_dir => default, callback_dir => default}).
+-define(DEFAULTS, #{
+    import_path => [], role_dir => default, callback_dir => default, no_callbacks => []
+}).
 
 -type options() :: #{
     import_path := [string() | {app, atom()}],
     role_dir := string() | default,
-    callback_dir := string() | default | none
+    callback_dir := string() | default | none,
+    no_callbacks := [{Protocol :: atom(), Role :: atom()}]
 }.
 
 %% @doc The application whose hook is running, or else all of the project's.
@@ -49,7 +52,8 @@ path(Name) ->
 
 -spec app(rebar_app_info:t(), rebar_state:t()) -> rebar3_mixed_choice_nif:app().
 app(AppInfo, State) ->
-    #{import_path := Imports, role_dir := RoleDir, callback_dir := CallbackDir} = options(AppInfo),
+    #{import_path := Imports, role_dir := RoleDir, callback_dir := CallbackDir} =
+        #{no_callbacks := Without} = options(AppInfo),
     [Main | _] = Sources = source_dirs(AppInfo),
     Roles = output_dir(role_dir, RoleDir, filename:join(Main, "generated"), AppInfo),
     Callbacks =
@@ -63,7 +67,8 @@ app(AppInfo, State) ->
         source_dirs => [path(Dir) || Dir <- Sources],
         import_path => [path(Dir) || Dir <- ImportPath],
         role_dir => path(Roles),
-        callback_dir => Callbacks
+        callback_dir => Callbacks,
+        no_callbacks => [{atom_to_binary(P), atom_to_binary(R)} || {P, R} <- Without]
     }.
 
 -spec is_project_app(rebar_app_info:t(), rebar_state:t()) -> boolean().
@@ -94,7 +99,7 @@ option({Key, Value}, Options, AppInfo) when is_map_key(Key, Options) ->
         {false, Expected} -> refuse(AppInfo, "~ts must be ~ts, not ~tp", [Key, Expected, Value])
     end;
 option(Other, _, AppInfo) ->
-    Known = "{import_path, _}, {role_dir, _}, {callback_dir, _}",
+    Known = "{import_path, _}, {role_dir, _}, {callback_dir, _}, {no_callbacks, _}",
     refuse(AppInfo, "~tp is not one of ~ts", [Other, Known]).
 
 -spec expect(atom(), term()) -> {boolean(), string()}.
@@ -107,7 +112,13 @@ expect(import_path, Entries) ->
 expect(role_dir, Dir) ->
     {is_folder_name(Dir), "a folder, such as \"src/generated\""};
 expect(callback_dir, Dir) ->
-    {Dir =:= none orelse is_folder_name(Dir), "a folder, such as \"src\", or none"}.
+    {Dir =:= none orelse is_folder_name(Dir), "a folder, such as \"src\", or none"};
+expect(no_callbacks, Roles) ->
+    IsRole = fun
+        ({Protocol, Role}) -> is_atom(Protocol) andalso is_atom(Role);
+        (_) -> false
+    end,
+    {is_list(Roles) andalso lists:all(IsRole, Roles), "a list of {Protocol, Role}, as atoms"}.
 
 -spec is_folder_name(term()) -> boolean().
 is_folder_name(Name) ->

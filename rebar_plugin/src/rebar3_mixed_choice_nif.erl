@@ -16,7 +16,8 @@
     source_dirs := [path()],
     import_path := [path()],
     role_dir := path(),
-    callback_dir := path() | nil
+    callback_dir := path() | nil,
+    no_callbacks := [{Protocol :: binary(), Role :: binary()}]
 }.
 -type task() ::
     {check, #{format := text | json, embed := name(), protocol := name()}}

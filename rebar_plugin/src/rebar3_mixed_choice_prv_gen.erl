@@ -17,7 +17,8 @@ init(State) ->
             "The options, with their defaults:\n\n"
             "  {mixed_choice, [{import_path, []},    % folders, or {app, Name}\n"
             "                  {role_dir, \"src/generated\"},\n"
-            "                  {callback_dir, \"src\"}]}.    % or none\n"}
+            "                  {callback_dir, \"src\"},    % or none\n"
+            "                  {no_callbacks, []}]}.    % {Protocol, Role} that get none\n"}
     ],
     rebar3_mixed_choice_task:declare(gen, ?MODULE, Details, State).
 

@@ -46,6 +46,7 @@ fn execute(command: Command, report: &mut Report) {
                 inputs: files.inputs(),
                 source_dirs: vec![callback_dir.clone()],
                 callback_dir: (!no_callbacks).then_some(callback_dir),
+                no_callbacks: Vec::new(),
                 language: driver::Language::Erlang,
                 role_dir: out,
                 prune,

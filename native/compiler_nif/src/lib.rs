@@ -24,6 +24,7 @@ struct App {
     import_path: Vec<Path>,
     role_dir: Path,
     callback_dir: Option<Path>,
+    no_callbacks: Vec<(String, String)>,
 }
 
 #[derive(NifMap)]
@@ -225,6 +226,7 @@ fn target(app: App) -> Target {
         source_dirs,
         role_dir: app.role_dir.0,
         callback_dir: app.callback_dir.map(|dir| dir.0),
+        no_callbacks: app.no_callbacks,
         language: Language::Erlang,
         prune: true,
     }

@@ -4,8 +4,10 @@ use crate::files;
 use crate::generate::Target;
 use crate::modules::Existing;
 use crate::report::Report;
-use mixed_choice_core::elixir;
-use mixed_choice_core::erlang::RoleCode;
+use mixed_choice_core::callback::Spelling;
+use mixed_choice_core::elixir::{self, Elixir};
+use mixed_choice_core::erlang::{Erlang, RoleCode};
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 /// The language of an application's new callback modules.
@@ -18,6 +20,17 @@ pub enum Language {
         /// The Elixir modules that the project has.
         modules: Vec<Existing>,
     },
+}
+
+impl Language {
+    /// A role as the option `no_callbacks` names it.
+    fn entry(&self, protocol: &str, role: &str) -> String {
+        let spelling: &dyn Spelling = match self {
+            Self::Erlang => &Erlang,
+            Self::Elixir { .. } => &Elixir,
+        };
+        format!("{{{}, {}}}", spelling.atom(protocol), spelling.atom(role))
+    }
 }
 
 /// A callback module that is yet to be written.
@@ -53,6 +66,45 @@ impl Draft {
     }
 }
 
+/// Reports each entry of `no_callbacks` that names no role, before the role that was meant gets a
+/// module. `codes` are the roles of each target.
+///
+/// An umbrella's applications inherit the option. So an unknown protocol is let pass if the folders
+/// `elsewhere` have protocols that are not in hand.
+pub fn check_names(
+    targets: &[Target],
+    codes: &[Vec<RoleCode>],
+    elsewhere: &[PathBuf],
+    report: &mut Report,
+) {
+    let in_hand = |file: &PathBuf| {
+        targets.iter().flat_map(|it| &it.inputs).any(|input| files::same(&input.file, file))
+    };
+    let mut seen = BTreeSet::new();
+    for target in targets.iter().filter(|it| it.callback_dir.is_some()) {
+        for (protocol, role) in target.no_callbacks.iter().filter(|&entry| seen.insert(entry)) {
+            let mut near: Vec<_> =
+                codes.iter().flatten().filter(|code| code.protocol == *protocol).collect();
+            if near.iter().any(|code| code.role == *role) {
+                continue;
+            }
+            if near.is_empty() {
+                if !files::protocol_files(elsewhere).iter().all(in_hand) {
+                    continue;
+                }
+                near.extend(codes.iter().flatten());
+            }
+            let entry = |code: &&RoleCode| target.language.entry(&code.protocol, &code.role);
+            let known: Vec<_> = near.iter().map(entry).collect();
+            report.fail(format_args!(
+                "the option no_callbacks names {}, which is no role. It may name: [{}]",
+                target.language.entry(protocol, role),
+                known.join(", ")
+            ));
+        }
+    }
+}
+
 /// Writes a role's callback module if the user has none, and otherwise says how theirs has drifted.
 /// Gives its name if it was written.
 ///
@@ -76,14 +128,16 @@ pub fn offer(
             report.warn(&module.path, line, format_args!("{}: {drift}", module.path.display()));
         }
     }
-    if users.iter().any(plays) {
+    let dir = target.callback_dir.as_ref()?;
+    if target.leaves_out(&code.protocol, &code.role) || users.iter().any(plays) {
         return None;
     }
 
+    let entry = target.language.entry(&code.protocol, &code.role);
     let in_the_way = |path: &PathBuf, line, report: &mut Report| {
         let text = format_args!(
             "{} has the name of a callback module, and is left as it is. If it is one, add \
-             `{behaviour}` to it; if not, rename it, the protocol or the role",
+             `{behaviour}` to it. If not, rename it, or add {entry} to the option no_callbacks",
             path.display()
         );
         report.warn(path, line, text);
@@ -92,7 +146,7 @@ pub fn offer(
         in_the_way(&module.path, module.line, report);
         return None;
     }
-    let path = target.callback_dir.as_ref()?.join(file);
+    let path = dir.join(file);
     if !report.attempt(files::create(&path, &text))? {
         in_the_way(&path, 1, report);
         return None;

@@ -18,6 +18,8 @@ pub struct Target {
     pub role_dir: PathBuf,
     /// Where a new callback module goes, if any is wanted.
     pub callback_dir: Option<PathBuf>,
+    /// The roles that get none, each as the atoms of its protocol and of itself.
+    pub no_callbacks: Vec<(String, String)>,
     pub language: Language,
     /// The folders of its other Erlang modules.
     pub source_dirs: Vec<PathBuf>,
@@ -33,6 +35,11 @@ impl Target {
             found.extend(modules.iter().cloned());
         }
         found
+    }
+
+    /// Whether `no_callbacks` names a role.
+    pub fn leaves_out(&self, protocol: &str, role: &str) -> bool {
+        self.no_callbacks.iter().any(|(p, r)| p == protocol && r == role)
     }
 
     fn holds(&self, module: &Existing) -> bool {
@@ -69,6 +76,10 @@ pub fn generate(
             compilations.iter().flat_map(|file| owners.claim(file, report)).collect()
         })
         .collect();
+
+    if report.is_ok() {
+        callbacks::check_names(targets, &codes, elsewhere, report);
+    }
 
     let mut changed = Vec::new();
     // A folder that refuses one file will refuse the rest, so the first error ends the work.
