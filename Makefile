@@ -54,7 +54,7 @@ package:
 	scripts/stage _build/packages/stage release
 	scripts/package _build/packages/stage _build/packages
 
-# The command, and both applications with their NIFs in $(STAGE). The projects in this repository
+# The command, and the three packages with their NIFs in $(STAGE). The projects in this repository
 # name that folder as their `checkouts_dir`, so that none of them runs cargo.
 stage: setup
 	scripts/stage "$(STAGE)" dev
@@ -114,4 +114,4 @@ $(PLT): | setup-test
 clean::
 	rm -rf _build target priv/*.so examples/demo/_build examples/demo/src/generated
 
--include amqp_consumer/amqp.mk examples/examples.mk bench/bench.mk
+-include amqp_consumer/amqp.mk examples/examples.mk mix_plugin/mix.mk bench/bench.mk

@@ -6,23 +6,14 @@ defmodule Lookup.MixProject do
       app: :lookup,
       version: "0.1.0",
       elixir: "~> 1.14",
-      # `make stage`, at the root of the repository, builds this runtime and the command below.
-      deps: [{:mixed_choice, path: "../../_build/stage/mixed_choice"}],
       compilers: [:mixed_choice | Mix.compilers()],
-      aliases: ["compile.mixed_choice": &generate/1],
+      # `make stage`, at the root of the repository, builds these packages.
+      deps: [
+        {:mixed_choice, path: "../../_build/stage/mixed_choice"},
+        {:mixed_choice_mix, path: "../../_build/stage/mixed_choice_mix", runtime: false}
+      ],
       erlc_options: [:warnings_as_errors],
       elixirc_options: [warnings_as_errors: true]
     ]
-  end
-
-  # Writes the role modules to src/generated, where Mix compiles them ahead of lib.
-  defp generate(_args) do
-    command = Path.expand("../../target/debug/mixed-choice")
-    args = ~w(gen --no-callbacks --prune --out src/generated) ++ Path.wildcard("protocols/*.scr")
-
-    case System.cmd(command, args, into: IO.stream()) do
-      {_, 0} -> {:ok, []}
-      _ -> Mix.raise("Could not generate the role modules")
-    end
   end
 end

@@ -1,4 +1,4 @@
-//! A project's Elixir modules, as the Mix package reads them. `MixedChoice.Mix.Outline` has the
+//! A project's Elixir modules, as the Mix package reads them. `MixedChoiceMix.Outline` has the
 //! same types.
 
 use crate::Path;

@@ -5,7 +5,7 @@ defmodule Lookup.Client do
 
   defstruct [:key, :timeout, :result, :late]
 
-  @type found :: :gen_lookup_client.found_payload()
+  @type found :: :gen_lookup_client.found()
 
   @impl true
   def init({key, timeout}), do: {:ok, %__MODULE__{key: key, timeout: timeout}}

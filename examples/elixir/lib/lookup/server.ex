@@ -5,7 +5,7 @@ defmodule Lookup.Server do
 
   defstruct [:fetch, :task]
 
-  @type fetch :: (String.t() -> :gen_lookup_server.found_payload())
+  @type fetch :: (String.t() -> :gen_lookup_server.found())
 
   @impl true
   def init(fetch), do: {:ok, %__MODULE__{fetch: fetch}}

@@ -1,0 +1,1 @@
+../../rebar_plugin/src/rebar3_mixed_choice_nif.erl
