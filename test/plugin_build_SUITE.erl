@@ -258,8 +258,9 @@ library_that_ships_its_role_modules(Config) ->
     Page = harness:read(harness:path("docs/plugin.md")),
     {match, [Entries]} = re:run(Page, "```erlang\n({project_plugins[^`]*)", [{capture, [1], list}]),
     Stage = harness:path("_build/stage"),
+    Runtime = project:terms([{checkouts_dir, Stage}, {deps, [mixed_choice]}]),
     Library = project:create(harness:scratch(Config), [
-        {"rebar.config", [Entries, project:terms([{checkouts_dir, Stage}, {deps, [mixed_choice]}])]},
+        {"rebar.config", [Entries, Runtime]},
         {"src/app.app.src", project:app_src(app)},
         {"src/p.scr", protocols:ping()},
         {".gitignore", "/_build/\n"}

@@ -1,8 +1,8 @@
 %% Our consumer against RabbitMQ's. docs/benchmarks.md gives the methods.
 %%
 %% Speed is in messages for each second of this VM's processor time, so the broker and whatever else
-%% runs on the machine do not count. The two take many short turns, so that both meet the same caches
-%% and clock speeds. The VM must have one scheduler, which does not spin.
+%% runs on the machine do not count. The two take many short turns, so that both meet the same
+%% caches and clock speeds. The VM must have one scheduler, which does not spin.
 -module(amqp_consumer_bench).
 
 -export([main/1, peak/2]).

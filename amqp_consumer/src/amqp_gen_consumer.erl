@@ -184,8 +184,8 @@ format_status(#{state := {Module, State}} = Status) ->
         false -> Status
     end.
 
-%% A stack trace may hold the state as an argument, and is copied to the channel and its supervisors.
-%% A state that has a summary is left out of it.
+%% A stack trace may hold the state as an argument, and is copied to the channel and its
+%% supervisors. A state that has a summary is left out of it.
 -spec crash(term(), [tuple()], state()) -> no_return().
 crash(Reason, Stack, {Module, State}) ->
     Large = erlang:function_exported(Module, summary, 1),

@@ -128,7 +128,8 @@ from_server(Tag, Label, Notice, State) ->
     case mixed_choice_embedded:deliver({channel, Label, Notice}, role(Tag, State)) of
         {ok, [], Role} when Label =:= deliver; Label =:= credit_drained ->
             %% Naming every field is quicker than updating one.
-            #state{roles = Roles#{Tag := Role}, fresh = Fresh, closed = Closed, monitors = Monitors};
+            Stepped = Roles#{Tag := Role},
+            #state{roles = Stepped, fresh = Fresh, closed = Closed, monitors = Monitors};
         {error, {unexpected_message, _}} ->
             %% It belongs to no subscription, or to one that this tag's has replaced.
             _ = cast({stray, Notice}, Fresh),

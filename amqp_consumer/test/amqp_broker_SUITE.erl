@@ -53,8 +53,8 @@ init_per_group(Which, Config) ->
 end_per_group(_, _) ->
     ok.
 
-%% Each case gets a channel to consume on, one for everything else, and a spare connection. A channel
-%% that dies takes its connection along, so they share none.
+%% Each case gets a channel to consume on, one for everything else, and a spare connection. A
+%% channel that dies takes its connection along, so they share none.
 init_per_testcase(Case, Config) ->
     How = maps:get(Case, #{manual_flow_control => direct, credit_drained => direct}, network),
     Connections = [Own, Other, _] = [amqp_harness:connect(Via) || Via <- [How, network, network]],
@@ -79,7 +79,7 @@ cancel_amid_a_classic_queue(Config) -> cancel_amid(classic, Config).
 
 cancel_amid_a_quorum_queue(Config) -> cancel_amid(quorum, Config).
 
-%% The channel is held back, so that the cancel goes in after the 500th delivery and before the rest.
+%% The channel is held back, so that the cancel goes in just after the 500th delivery.
 cancel_amid(Type, Config) ->
     {Channel, Admin, _} = given(Config),
     Queue = declare(Admin, Type),
@@ -234,7 +234,8 @@ a_tag_is_reused(Config) ->
     ?assertEqual(#'basic.consume_ok'{consumer_tag = ?T}, next()),
     ?assertEqual({[1, 2, 3], [4]}, {numbers(mailbox(Default)), deliveries(1)}).
 
-%% Has the channel send some methods just before it sees three deliveries. Gives its default consumer.
+%% Has the channel send some methods just before it sees three deliveries. Gives its default
+%% consumer.
 overtake(Methods, Config) ->
     {Channel, Admin, Queue} = given(Config),
     Default = default(Channel),

@@ -66,7 +66,8 @@ same_exports_and_callbacks(_) ->
 hosts_any_module_as_stock_does(_) ->
     Events = [
         {consume, ?T, self()}, {consume_ok, ?T}, {deliver, ?T, 1}, {deliver_with_flow, ?T, 1},
-        {cancel, ?T}, {server_cancel, ?T}, {cancel_ok, ?T}, {credit_drained, ?T, 1}, {default, self()}
+        {cancel, ?T}, {server_cancel, ?T}, {cancel_ok, ?T}, {credit_drained, ?T, 1},
+        {default, self()}
     ],
     Host = fun(Event, Outcome) ->
         Spy = idle(),
@@ -77,11 +78,12 @@ hosts_any_module_as_stock_does(_) ->
         amqp_harness:attempt(fun() -> gen_server:stop(Consumer, shutdown, infinity) end),
         {Reply, ends(Consumer), mailbox(Spy), proplists:get_value(process_name, Dictionary)}
     end,
-    Seen = on_both(fun() -> [Host(Event, How) || Event <- Events, How <- [ok, later, error, exit]] end),
-    ?assertMatch([{ok, shutdown, [{handle_consume, _, 0}, {terminate, [shutdown], 1}], _} | _], Seen).
+    Outcomes = [ok, later, error, exit],
+    [First | _] = on_both(fun() -> [Host(Event, How) || Event <- Events, How <- Outcomes] end),
+    ?assertMatch({ok, shutdown, [{handle_consume, _, 0}, {terminate, [shutdown], 1}], _}, First).
 
 refuses_to_start_as_stock_does(_) ->
-    Start = fun(Result) -> amqp_gen_consumer:start_link(amqp_spy_consumer, Result, {<<"test">>, 1}) end,
+    Start = fun(Result) -> amqp_gen_consumer:start_link(amqp_spy_consumer, Result, name) end,
     ?assertEqual([ignore, {error, no}], on_both(fun() -> [Start(ignore), Start({stop, no})] end)).
 
 a_call_fails_as_stock_does(_) ->
@@ -101,7 +103,7 @@ a_death_overtakes_a_waiting_delivery(_) ->
     Seen = on_both(fun() ->
         {Consumer, Subscriber, Default} = {amqp_harness:start(), idle(), idle()},
         all_ok(Consumer, [{default, Default}, {consume_nowait, ?T, Subscriber}]),
-        Waiting = fun(Count) -> amqp_harness:until(fun() -> length(mailbox(Consumer)) =:= Count end) end,
+        Waiting = fun(N) -> amqp_harness:until(fun() -> length(mailbox(Consumer)) =:= N end) end,
         erlang:suspend_process(Consumer),
         Channel = spawn_link(fun() -> play(Consumer, {deliver, ?T, 1}) end),
         Waiting(1),
@@ -148,7 +150,7 @@ judgements() ->
     receive
         {trace, _, return_from, _, ready} -> judgements();
         {trace, _, return_from, _, Verdict} -> [Verdict | judgements()];
-        {trace, _, call, {_, purged, [Message, _]}} -> [{purged, element(2, Message)} | judgements()];
+        {trace, _, call, {_, purged, [{_, Label, _}, _]}} -> [{purged, Label} | judgements()];
         {trace, _, call, _} -> judgements()
     after 0 -> []
     end.
@@ -189,7 +191,9 @@ a_forgotten_tag_can_still_be_cancelled(_) ->
 
 one_tag_crosses_again_and_again(_) ->
     {Consumer, Subscriber} = {amqp_harness:start(), idle()},
-    Crossing = [{consume_nowait, ?T, Subscriber}, {server_cancel, ?T}, {cancel, ?T}, {cancel_ok, ?T}],
+    Crossing = [
+        {consume_nowait, ?T, Subscriber}, {server_cancel, ?T}, {cancel, ?T}, {cancel_ok, ?T}
+    ],
     [all_ok(Consumer, Crossing) || _ <- lists:seq(1, 600)],
     ?assertEqual(600, length([ok || #'basic.cancel_ok'{} <- mailbox(Subscriber)])).
 

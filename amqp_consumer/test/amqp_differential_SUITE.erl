@@ -82,7 +82,7 @@ run(Events) ->
     [exit(Pid, kill) || Pid <- maps:values(Processes), is_pid(Pid)],
     receive
         {'EXIT', Consumer, Reason} ->
-            Seen = maps:filter(fun(_, Messages) -> Messages =/= [] end, maps:remove(gone, Mailboxes)),
+            Seen = maps:filter(fun(_, Mail) -> Mail =/= [] end, maps:remove(gone, Mailboxes)),
             #{replies => Replies, ends => Reason, seen => Seen}
     end.
 
@@ -183,7 +183,9 @@ happen({server_cancel, Tag} = Event, _, #world{open = Open} = World) when is_map
     [Who | _] = [Who || Who <- [map_get(Tag, Open), World#world.default], Who =/= none] ++ [none],
     {[Event], World#world{open = maps:remove(Tag, Open), heard = (World#world.heard)#{Tag => Who}}};
 happen({cancel_ok, Tag} = Event, _, #world{open = Open, heard = Heard} = World) ->
-    Ended = World#world{request = none, open = maps:remove(Tag, Open), heard = maps:remove(Tag, Heard)},
+    Ended = World#world{
+        request = none, open = maps:remove(Tag, Open), heard = maps:remove(Tag, Heard)
+    },
     case {Heard, World#world.default} of
         {#{Tag := Who}, none} ->
             Heir = hd([Who || lists:member(Who, World#world.alive)] ++ [gone]),
@@ -195,7 +197,7 @@ happen({cancel_ok, Tag} = Event, _, #world{open = Open, heard = Heard} = World) 
 happen({default, {process, Who}} = Event, _, World) ->
     {[Event], World#world{default = Who}};
 happen({kill, Who} = Event, N, #world{alive = Alive, open = Open} = World) ->
-    Orphans = maps:from_keys([Tag || {Tag, Subscriber} <- maps:to_list(Open), Subscriber =:= Who], none),
+    Orphans = maps:from_keys([Tag || {Tag, Owner} <- maps:to_list(Open), Owner =:= Who], none),
     After = World#world{alive = [N | Alive -- [Who]], open = maps:merge(Open, Orphans)},
     case World#world.default of
         Who -> {[{mend, dead_default, {default, none}}, Event], After#world{default = none}};

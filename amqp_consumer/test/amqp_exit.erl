@@ -3,8 +3,8 @@
 
 -export([measure/3, log/2]).
 
-%% Gives the `bytes' that OTP's usual formatter writes, and the `words' that the reports and the exit
-%% reason take once they are copied to another process.
+%% Gives the `bytes' that OTP's usual formatter writes, and the `words' that the reports and the
+%% exit reason take once they are copied to another process.
 measure(Which, Subscriptions, Cause) ->
     process_flag(trap_exit, true),
     amqp_harness:use(Which),

@@ -10,7 +10,7 @@ suite() -> [{timetrap, {minutes, 5}}].
 
 all() -> [replaces_whatever_the_path, refuses_to_start_too_late, boots_in_a_release].
 
-%% RabbitMQ's client, the runtime and the plugin are checkouts, so nothing is fetched or needs cargo.
+%% RabbitMQ's client, the runtime and the plugin are checkouts, so there is no fetch and no cargo.
 init_per_suite(Config) ->
     Tree = harness:scratch(Config),
     Files = ["amqp_consumer/" ++ Name || Name <- ["rebar.config", "src"]],
@@ -30,10 +30,11 @@ init_per_suite(Config) ->
     ]),
     copy(["_build/stage/mixed_choice", "_build/stage/rebar3_mixed_choice"], Dir ++ "/_checkouts"),
     [
-        {0, _, _} = harness:run("cp", ["-R", code:lib_dir(App), lists:concat(["_checkouts/", App])], Dir)
-     || App <- client()
+        {0, _, _} = harness:run("cp", ["-R", code:lib_dir(App), Checkout], Dir)
+     || App <- client(), Checkout <- [lists:concat(["_checkouts/", App])]
     ],
-    project:write(Dir, "_checkouts/amqp_client/rebar.config", project:terms([{deps, tl(client())}])),
+    Needs = project:terms([{deps, tl(client())}]),
+    project:write(Dir, "_checkouts/amqp_client/rebar.config", Needs),
     project:ok(Dir, "release"),
     [{project, Dir} | Config].
 
@@ -61,21 +62,23 @@ snippets(Url) ->
     {match, Blocks} = re:run(Manual, "```erlang\n(.*?)```", [global, dotall, {capture, [1], list}]),
     [
         begin
-            {ok, Tokens, _} = erl_scan:string(lists:flatten([string:replace(Block, "URL", Url), "."])),
+            Text = lists:flatten([string:replace(Block, "URL", Url), "."]),
+            {ok, Tokens, _} = erl_scan:string(Text),
             {ok, Term} = erl_parse:parse_term(Tokens),
             Term
         end
      || [Block] <- Blocks
     ].
 
-%% It cancels a subscription that the server has cancelled, which the stock consumer does not survive.
+%% It cancels a subscription that the server has cancelled, which kills the stock consumer.
 app() ->
     "-module(app).
     -export([main/0]).
     -include_lib(\"amqp_client/include/amqp_client.hrl\").
     main() ->
         Port = list_to_integer(os:getenv(\"AMQP_PORT\")),
-        {ok, Connection} = amqp_connection:start(#amqp_params_network{host = \"127.0.0.1\", port = Port}),
+        Params = #amqp_params_network{host = \"127.0.0.1\", port = Port},
+        {ok, Connection} = amqp_connection:start(Params),
         {ok, Channel} = amqp_connection:open_channel(Connection),
         #'queue.declare_ok'{queue = Queue} = amqp_channel:call(Channel, #'queue.declare'{}),
         amqp_channel:call(Channel, #'basic.consume'{queue = Queue, consumer_tag = <<\"t\">>}),
@@ -98,12 +101,14 @@ replaces_whatever_the_path(Config) ->
 
 refuses_to_start_too_late(Config) ->
     Start = "code:ensure_loaded(amqp_gen_consumer), application:ensure_all_started(app)",
-    ?assertMatch(<<"{error,{amqp_consumer,{{stock_consumer_loaded,", _/binary>>, eval(Start, Config)).
+    Refusal = eval(Start, Config),
+    ?assertMatch(<<"{error,{amqp_consumer,{{stock_consumer_loaded,", _/binary>>, Refusal).
 
 boots_in_a_release(Config) ->
     Root = filename:join(proplists:get_value(project, Config), "_build/default/rel/app"),
     Boot = ["-noshell", "-mode", "embedded", "-boot", "releases/1/start"],
-    Libs = ["-boot_var", "ERTS_LIB_DIR", code:lib_dir(), "-boot_var", "SYSTEM_LIB_DIR", code:lib_dir()],
+    Otp = code:lib_dir(),
+    Libs = ["-boot_var", "ERTS_LIB_DIR", Otp, "-boot_var", "SYSTEM_LIB_DIR", Otp],
     %% The release's own applications write to both outputs.
     Main = ["-eval", "ok = file:write_file(\"verdict\", atom_to_list(app:main())), halt()."],
     Env = [{"ERL_LIBS", false}, {"ROOTDIR", Root}, {"BINDIR", os:getenv("BINDIR")}],

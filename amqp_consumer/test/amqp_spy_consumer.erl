@@ -15,7 +15,8 @@ handle_cancel(Method, State) -> report(?FUNCTION_NAME, [Method], State).
 handle_cancel_ok(Method, Request, State) -> report(?FUNCTION_NAME, [Method, Request], State).
 handle_server_cancel(Method, State) -> report(?FUNCTION_NAME, [Method], State).
 handle_deliver(Method, Content, State) -> report(?FUNCTION_NAME, [Method, Content], State).
-handle_deliver(Method, Content, Flow, State) -> report(?FUNCTION_NAME, [Method, Content, Flow], State).
+handle_deliver(Method, Content, Flow, State) ->
+    report(?FUNCTION_NAME, [Method, Content, Flow], State).
 handle_info(Message, State) -> report(?FUNCTION_NAME, [Message], State).
 terminate(Reason, State) -> report(?FUNCTION_NAME, [Reason], State).
 
