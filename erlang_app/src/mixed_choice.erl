@@ -1,13 +1,16 @@
-%% @doc Starts, watches and stops sessions. `docs/sessions.md' is the reference.
 -module(mixed_choice).
 
--export([start/2, start/3, start_link/2, start_link/3, child_spec/4]).
+-include("mixed_choice_doc.hrl").
+
+?MODULEDOC("Starts, watches, stops and tests sessions. `docs/sessions.md` is the reference.").
+
+-export([start/2, start/3, start_link/2, start_link/3, child_spec/1, child_spec/4]).
 -export([start_role/3, start_role_link/3]).
 -export([await/2, stop/1, roles/1, info/1, trace/2, format_trace/2]).
 -export([test/2, test/3]).
 
 -export_type([protocol/0, role/0, message/0, session/0, roles/0, player/0, options/0]).
--export_type([role_options/0, result/0, info/0, trace_event/0]).
+-export_type([role_options/0, server/0, result/0, info/0, trace_event/0]).
 -export_type([action/0, stay/1, transition/1]).
 -export_type([test_options/0, test_run/0, test_report/0, test_failure/0]).
 
@@ -19,9 +22,12 @@
 -type session() :: pid().
 
 -type player() :: {Callback :: module(), Args :: term()} | {module(), term(), role_options()}.
-%% A pid is a role from start_role/3.
--type roles() :: #{role() => player() | pid()}.
--type options() :: #{
+%% A role from start_role/3, or a process that serves the role with mixed_choice_host.
+-type server() :: pid() | #{server := gen_server:server_ref(), args => term()}.
+%% Here and for all options, a list of pairs will do for the map.
+-type roles() :: #{role() => player() | server()} | pairs().
+-type pairs() :: [{atom(), term()}].
+-type options() :: pairs() | #{
     notify => pid() | none,
     trace => pid() | off,
     seed => integer(),
@@ -29,7 +35,7 @@
     shutdown => timeout()
 }.
 %% `node' is for roles that a session starts, and `join_timeout' for those started apart.
--type role_options() :: #{
+-type role_options() :: pairs() | #{
     node => node(),
     join_timeout => timeout(),
     spawn_opt => [proc_lib:start_spawn_option()],
@@ -69,7 +75,7 @@
     | {next_state, atom(), Data, [action()] | action()}
     | stay(Data).
 
--type test_options() :: #{
+-type test_options() :: pairs() | #{
     check => fun((#{role() => term()}) -> term())
         | fun((#{role() => term()}, test_run()) -> term()),
     runs => pos_integer(),
@@ -79,8 +85,12 @@
     payloads => #{{role(), Label :: atom()} => [term()] | fun((Taken :: [message()]) -> [term()])},
     clients => [[{call | cast | info, role(), term()}]],
     kill => [role()],
+    sessions => pos_integer(),
     timeout => timeout()
 }.
+%% Under test a fun starts a server, or is one of its clients. A list has a player for each session.
+-type test_player() :: player() | fun(() -> term()) | fun((Server :: pid()) -> term()).
+-type test_roles() :: #{role() => test_player() | [test_player()]} | pairs().
 -type test_run() :: #{
     trace := [trace_event()],
     replies := [{role(), Request :: term(), Reply :: term()}]
@@ -89,7 +99,8 @@
     finished := non_neg_integer(),
     cut := non_neg_integer(),
     aborted := non_neg_integer(),
-    untaken := [{role(), State :: atom(), {send | take, Peer :: role(), Label :: atom()}}]
+    untaken := [{role(), State :: atom(), {send | take, Peer :: role(), Label :: atom()}}],
+    dropped => [{role(), Peer :: role(), Label :: atom()}, ...]
 }.
 -type test_failure() ::
     {check_failed, false | {error | exit | throw, term(), erlang:stacktrace()}, #{role() => term()}}
@@ -97,22 +108,28 @@
     | {hung, #{role() => State :: atom()}}
     | {blocked, role(), erlang:stacktrace()}.
 
-%% @equiv start(Protocol, Roles, #{})
+?DOC("The same as `start(Protocol, Roles, #{})`.").
 -spec start(protocol(), roles()) -> {ok, session()} | {error, term()}.
 start(Protocol, Roles) ->
     start(Protocol, Roles, #{}).
 
-%% @doc Starts a session, and returns once every role has joined it.
+?DOC(
+    "Starts a session, and returns once every role has joined it. `Roles` gives each role's "
+    "player: `{Callback, Args}`, a pid, or `#{server => Name}`. The caller is sent the result, "
+    "which `await/2` receives."
+).
 -spec start(protocol(), roles(), options()) -> {ok, session()} | {error, term()}.
 start(Protocol, Roles, Options) ->
     session(start, Protocol, Roles, Options).
 
-%% @equiv start_link(Protocol, Roles, #{})
+?DOC("The same as `start_link(Protocol, Roles, #{})`.").
 -spec start_link(protocol(), roles()) -> {ok, session()} | {error, term()}.
 start_link(Protocol, Roles) ->
     start_link(Protocol, Roles, #{}).
 
-%% @doc As start/3, linked. The session exits with `normal', or with `{role_failed, Role, Reason}'.
+?DOC(
+    "As start/3, linked. The session exits with `normal`, or with `{role_failed, Role, Reason}`."
+).
 -spec start_link(protocol(), roles(), options()) -> {ok, session()} | {error, term()}.
 start_link(Protocol, Roles, Options) ->
     session(start_link, Protocol, Roles, Options).
@@ -126,7 +143,7 @@ session(How, Protocol, Roles, Options) when is_atom(Protocol) ->
         {Error, _} -> Error
     end.
 
-%% @doc A session as a supervisor's child. It is restarted if it fails, and not when it finishes.
+?DOC("A session as a supervisor's child. It is restarted if it fails, and not when it finishes.").
 -spec child_spec(Id :: term(), protocol(), roles(), options()) -> supervisor:child_spec().
 child_spec(Id, Protocol, Roles, Options) ->
     #{
@@ -135,15 +152,35 @@ child_spec(Id, Protocol, Roles, Options) ->
         restart => transient,
         %% The session bounds its own shutdown, by its `shutdown' option.
         shutdown => infinity,
-        modules => [mixed_choice_session]
+        modules => [mixed_choice_session | callbacks(mixed_choice_options:roles(Roles))]
     }.
 
-%% @doc Starts one role, which waits until a session is started with its pid.
+%% A release upgrade reaches the roles through the session that lists their modules.
+-spec callbacks({ok, mixed_choice_options:roles()} | {error, term()}) -> [module()].
+callbacks({ok, Roles}) -> lists:usort([Callback || {Callback, _, _} <- maps:values(Roles)]);
+callbacks({error, _}) -> [].
+
+?DOC(
+    "As `child_spec/4`, for `{:mixed_choice, protocol: p, roles: roles}` among Elixir's children. "
+    "`id` defaults to the protocol, and the other keys are the session's options."
+).
+-spec child_spec(#{protocol := protocol(), roles := roles(), atom() => term()} | pairs()) ->
+    supervisor:child_spec().
+child_spec(Child) ->
+    case mixed_choice_options:to_map(Child) of
+        #{protocol := Protocol, roles := Roles} = All ->
+            Options = maps:without([id, protocol, roles], All),
+            child_spec(maps:get(id, All, Protocol), Protocol, Roles, Options);
+        _ ->
+            error({missing_options, [protocol, roles]}, [Child])
+    end.
+
+?DOC("Starts one role, which waits until a session is started with its pid.").
 -spec start_role(protocol(), role(), player()) -> {ok, pid()} | {error, term()}.
 start_role(Protocol, Role, Player) ->
     lone_role(start, Protocol, Role, Player).
 
-%% @doc As start_role/3, linked.
+?DOC("As start_role/3, linked.").
 -spec start_role_link(protocol(), role(), player()) -> {ok, pid()} | {error, term()}.
 start_role_link(Protocol, Role, Player) ->
     lone_role(start_link, Protocol, Role, Player).
@@ -151,16 +188,16 @@ start_role_link(Protocol, Role, Player) ->
 -spec lone_role(start | start_link, protocol(), role(), player()) -> {ok, pid()} | {error, term()}.
 lone_role(How, Protocol, Role, Player) when is_atom(Protocol), is_atom(Role) ->
     case mixed_choice_options:lone_role(Player) of
-        {ok, Checked} -> mixed_choice_launch:lone_role(How, Protocol, Role, Checked);
+        {ok, Checked} -> mixed_choice_spawn:lone_role(How, Protocol, Role, Checked);
         {error, Reason} -> {error, {bad_role, Role, Reason}}
     end.
 
-%% @doc Waits for a session to end. Only the process that it notifies can ask after it has ended.
+?DOC("Waits for a session to end. Only the process that it notifies can ask after it has ended.").
 -spec await(session(), timeout()) -> result() | {error, timeout | noproc | term()}.
 await(Session, Timeout) ->
     mixed_choice_session:await(Session, Timeout).
 
-%% @doc Stops a session's roles and then the session. It may have ended already.
+?DOC("Stops a session's roles and then the session. It may have ended already.").
 -spec stop(session()) -> ok.
 stop(Session) when is_pid(Session) ->
     try
@@ -169,18 +206,22 @@ stop(Session) when is_pid(Session) ->
         exit:_ -> ok
     end.
 
-%% @doc The roles' pids, for `gen_statem:call/2', `gen_statem:cast/2', `sys' and info/1. A
-%% session that has ended has none.
+?DOC(
+    "The roles' pids, for `gen_statem:call/2`, `gen_statem:cast/2`, `sys` and info/1. A session "
+    "that has ended has none."
+).
 -spec roles(session()) -> #{role() => pid()}.
 roles(Session) ->
     ask(Session, roles, #{}).
 
-%% @doc A role's state and counters.
+?DOC("A role's state and counters.").
 -spec info(pid()) -> info().
 info(Role) ->
     gen_statem:call(Role, '$mixed_choice_info', 5000).
 
-%% @doc Sends `{mixed_choice_trace, Session, trace_event()}' to a process from now on, or no longer.
+?DOC(
+    "Sends `{mixed_choice_trace, Session, trace_event()}` to a process from now on, or no longer."
+).
 -spec trace(session(), pid() | off) -> ok.
 trace(Session, Tracer) when is_pid(Tracer); Tracer =:= off ->
     ask(Session, {trace, Tracer}, ok).
@@ -194,19 +235,21 @@ ask(Session, Request, IfEnded) when is_pid(Session) ->
         exit:_ -> IfEnded
     end.
 
-%% @doc Shows a trace as `rebar3 mixed_choice run' does, and as the `sequence' command reads it.
+?DOC("Shows a trace as `rebar3 mixed_choice run` does, and as the `sequence` command reads it.").
 -spec format_trace(protocol(), [trace_event()]) -> binary().
 format_trace(Protocol, Events) when is_atom(Protocol) ->
     mixed_choice_trace:format(Events, mixed_choice_trace:names(Protocol, Events)).
 
-%% @equiv test(Protocol, Roles, #{})
--spec test(protocol(), #{role() => player()}) -> test_report().
+?DOC("The same as `test(Protocol, Roles, #{})`.").
+-spec test(protocol(), test_roles()) -> test_report().
 test(Protocol, Roles) ->
     test(Protocol, Roles, #{}).
 
-%% @doc Plays callback modules against many orders of messages and timeouts, in virtual time.
-%% A run that fails raises `{run_failed, {seed, Seed}, test_failure(), Lines}'.
-%% `docs/testing.md' is the reference.
--spec test(protocol(), #{role() => player()}, test_options()) -> test_report().
+?DOC(
+    "Plays callback modules against many orders of messages and timeouts, in virtual time. A run "
+    "that fails raises `{run_failed, {seed, Seed}, test_failure(), Lines}`. `docs/testing.md` is "
+    "the reference."
+).
+-spec test(protocol(), test_roles(), test_options()) -> test_report().
 test(Protocol, Roles, Options) when is_atom(Protocol) ->
     mixed_choice_test:test(Protocol, Roles, Options).

@@ -108,6 +108,13 @@ impl Tag {
     }
 }
 
+impl Stretch {
+    /// Whether one of its frames may be undecided. If not, the trail can forget it.
+    pub fn holds_any(&self, open: &[Open]) -> bool {
+        open.iter().any(|open| open.first < self.until && self.from <= open.last)
+    }
+}
+
 impl Position {
     /// Closes every frame of a mixed choice: the role has learnt that they went left.
     pub fn commit(&mut self, mixed: MixedId) {
@@ -189,8 +196,7 @@ impl Commitments {
         trail.push(Stretch { epoch: here.epoch, from: here.first_frame(), until: here.depth });
         trail.retain_mut(|stretch| {
             stretch.until = stretch.until.min(cut);
-            stretch.from < stretch.until
-                && open.iter().any(|open| open.first < stretch.until && stretch.from <= open.last)
+            stretch.from < stretch.until && stretch.holds_any(open)
         });
 
         entered.retain(|epoch| epoch.mixed() != mixed);
@@ -200,7 +206,8 @@ impl Commitments {
         here.depth.saturating_sub(cut)
     }
 
-    fn open(&self, mixed: MixedId) -> Option<&Open> {
+    /// The undecided frames of a mixed choice.
+    pub fn open(&self, mixed: MixedId) -> Option<&Open> {
         self.position.open.iter().find(|open| open.mixed == mixed)
     }
 

@@ -8,7 +8,8 @@
 //! Before any right turn a tag is its depth alone, which is cheaper to send.
 //!
 //! A term of any other shape raises `badarg`. Each function decodes only the parts that it reads,
-//! and hands back the others as they came.
+//! and hands back the others as they came. The third part, the trail, can be of any length. It is
+//! kept newest first, so that a turn reads only its front.
 
 use mixed_choice_commit::{
     Commitments, Epoch, History, MAX_MIXED, MixedId, Open, Position, Stretch, Tag, Verdict,
@@ -21,6 +22,15 @@ mod atoms {
 
 type MapTerm<'a> = (Term<'a>, Term<'a>, Term<'a>, Term<'a>);
 
+/// So many stretches of the trail are always decoded, and so are dropped once they are of no use.
+const RECENT: usize = 8;
+
+/// A commitment map that has only the newest stretches of its trail decoded.
+struct Map<'a> {
+    commitments: Commitments,
+    older: Term<'a>,
+}
+
 #[rustler::nif]
 fn stale<'a>(env: Env<'a>, map: MapTerm<'a>, message: Term<'a>) -> NifResult<Term<'a>> {
     // Nearly every message bears the role's own tag, which needs no decoding.
@@ -30,7 +40,14 @@ fn stale<'a>(env: Env<'a>, map: MapTerm<'a>, message: Term<'a>) -> NifResult<Ter
     let message = decode_tag(message)?;
     let verdict = match decode_tag(map.0)?.stale_within_epoch(&message) {
         Some(verdict) => verdict,
-        None => decode_map(map)?.stale(&message),
+        None => {
+            let mut map = Map::decode(map)?;
+            // More of the trail could only show that an early message is a switch.
+            match map.commitments.stale(&message) {
+                Verdict::Early => map.reach(message.frame)?.stale(&message),
+                verdict => verdict,
+            }
+        }
     };
     Ok(match verdict {
         Verdict::Ready => atoms::ready().encode(env),
@@ -55,16 +72,17 @@ fn advance<'a>(
 
 #[rustler::nif]
 fn turn<'a>(env: Env<'a>, map: MapTerm<'a>, mixed: u64) -> NifResult<MapTerm<'a>> {
-    let mut commitments = decode_map(map)?;
-    commitments.turn(decode_mixed(mixed)?).ok_or(Error::BadArg)?;
-    Ok(encode_map(env, &commitments))
+    let (mut map, mixed) = (Map::decode(map)?, decode_mixed(mixed)?);
+    let frame = map.commitments.open(mixed).ok_or(Error::BadArg)?.last;
+    map.reach(frame)?.turn(mixed).ok_or(Error::BadArg)?;
+    map.encode(env)
 }
 
 #[rustler::nif]
 fn switch<'a>(env: Env<'a>, map: MapTerm<'a>, message: Term<'a>) -> NifResult<(u64, MapTerm<'a>)> {
-    let mut commitments = decode_map(map)?;
-    let abandoned = commitments.switch(&decode_tag(message)?);
-    Ok((abandoned, encode_map(env, &commitments)))
+    let (mut map, message) = (Map::decode(map)?, decode_tag(message)?);
+    let abandoned = map.reach(message.frame)?.switch(&message);
+    Ok((abandoned, map.encode(env)?))
 }
 
 /// Walks a proper list. rustler's own iterator panics on an improper one.
@@ -123,21 +141,57 @@ fn encode_open<'a>(env: Env<'a>, open: &[Open]) -> Term<'a> {
     encode_list(env, open, |open| (open.mixed.0, open.first, open.last))
 }
 
-fn decode_map(map: MapTerm) -> NifResult<Commitments> {
-    let trail = decode_list(map.2, |(epoch, from, until)| {
-        Ok(Stretch { epoch: Epoch(epoch), from, until })
-    })?;
-    let entered = decode_list(map.3, |epoch| Ok(Epoch(epoch)))?;
-    Ok(Commitments { position: decode_position(map)?, history: History { trail, entered } })
+/// Splits the first stretch off a trail.
+fn split_trail(trail: Term) -> NifResult<Option<(Stretch, Term)>> {
+    if trail.is_empty_list() {
+        return Ok(None);
+    }
+    let (head, tail) = trail.list_get_cell()?;
+    let (epoch, from, until) = head.decode()?;
+    Ok(Some((Stretch { epoch: Epoch(epoch), from, until }, tail)))
 }
 
-fn encode_map<'a>(env: Env<'a>, Commitments { position, history }: &Commitments) -> MapTerm<'a> {
-    (
-        encode_tag(env, position.tag),
-        encode_open(env, &position.open),
-        encode_list(env, &history.trail, |stretch| (stretch.epoch.0, stretch.from, stretch.until)),
-        encode_list(env, &history.entered, |epoch| epoch.0),
-    )
+impl<'a> Map<'a> {
+    fn decode(map: MapTerm<'a>) -> NifResult<Self> {
+        let entered = decode_list(map.3, |epoch| Ok(Epoch(epoch)))?;
+        let history = History { trail: Vec::new(), entered };
+        let commitments = Commitments { position: decode_position(map)?, history };
+        let mut decoded = Map { commitments, older: map.2 };
+        decoded.decode_while(|count, _| count < RECENT)?;
+        Ok(decoded)
+    }
+
+    /// Decodes the trail as far back as a frame.
+    fn reach(&mut self, frame: u64) -> NifResult<&mut Commitments> {
+        self.decode_while(|_, stretch| stretch.until > frame)?;
+        Ok(&mut self.commitments)
+    }
+
+    fn decode_while(&mut self, wanted: impl Fn(usize, &Stretch) -> bool) -> NifResult<()> {
+        let mut more = Vec::new();
+        while let Some((stretch, older)) = split_trail(self.older)?
+            && wanted(more.len(), &stretch)
+        {
+            more.push(stretch);
+            self.older = older;
+        }
+        self.commitments.history.trail.splice(..0, more.into_iter().rev());
+        Ok(())
+    }
+
+    fn encode(mut self, env: Env<'a>) -> NifResult<MapTerm<'a>> {
+        let Commitments { position, history } = &self.commitments;
+        while let Some((stretch, older)) = split_trail(self.older)?
+            && !stretch.holds_any(&position.open)
+        {
+            self.older = older;
+        }
+        let trail = history.trail.iter().fold(self.older, |older, stretch| {
+            older.list_prepend((stretch.epoch.0, stretch.from, stretch.until))
+        });
+        let entered = encode_list(env, &history.entered, |epoch| epoch.0);
+        Ok((encode_tag(env, position.tag), encode_open(env, &position.open), trail, entered))
+    }
 }
 
 rustler::init!("mixed_choice_nif");

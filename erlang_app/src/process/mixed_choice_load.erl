@@ -1,0 +1,87 @@
+%% @private What a role's process does about heavy mail. It looks every few milliseconds, at most.
+%%
+%% - The news that its session is over would wait behind the backlog, so it looks ahead for that.
+%% - On the smallest heap a busy role collects garbage every few messages, which costs more than its
+%%   steps do. A larger heap for every role would waste memory where sessions are many and slow.
+%% - Each collection walks a mailbox that is kept on the heap, so a long one is moved off it.
+%%   Keeping every mailbox there would slow each send.
+-module(mixed_choice_load).
+
+-export([new/0, look/2, find_end/2, can_go_on/1]).
+
+-export_type([load/0]).
+
+-include("../session/mixed_choice_wire.hrl").
+
+%% Microseconds between looks, and more for each message in the mailbox, since a look reads them all.
+-define(INTERVAL, 5000).
+-define(INTERVAL_PER_MESSAGE, 2).
+%% A role is busy if it makes a move this often, in microseconds.
+-define(BUSY, 50).
+-define(WORDS, 10958).
+-define(BACKLOG, 1000).
+
+-type role() :: mixed_choice_role:role().
+%% When to look next, and when the last look was, by os:perf_counter/0; the moves made by then; and
+%% the owner's own values of the process flags that have been changed.
+-type load() :: {Next :: integer(), Last :: integer(), Moves :: non_neg_integer(), [{atom(), term()}]}.
+
+-spec new() -> load().
+new() ->
+    Now = os:perf_counter(),
+    {Now + ticks(?INTERVAL), Now, 0, []}.
+
+-spec look(role(), load()) -> load().
+look(Role, {_, Last, Before, Changed}) ->
+    {Now, Moves} = {os:perf_counter(), mixed_choice_role:moves_made(Role)},
+    {message_queue_len, Length} = process_info(self(), message_queue_len),
+    IsBusy = Now - Last < ticks(?BUSY * (Moves - Before)) andalso may_grow(Changed),
+    Flags =
+        flag(min_heap_size, IsBusy, ?WORDS, Changed) ++
+            flag(message_queue_data, Length >= ?BACKLOG, off_heap, Changed),
+    {Now + ticks(?INTERVAL + ?INTERVAL_PER_MESSAGE * Length), Now, Moves, Flags}.
+
+%% A larger heap could take the role over a limit that its owner has set.
+-spec may_grow([{atom(), term()}]) -> boolean().
+may_grow(Changed) ->
+    [{max_heap_size, #{size := Limit}}, {min_heap_size, Words}] =
+        process_info(self(), [max_heap_size, min_heap_size]),
+    Limit =:= 0 andalso (Words < ?WORDS orelse lists:keymember(min_heap_size, 1, Changed)).
+
+-spec flag(min_heap_size | message_queue_data, boolean(), term(), Changed) -> Changed when
+    Changed :: [{atom(), term()}].
+flag(Flag, Wanted, Value, Changed) ->
+    case {Wanted, lists:keyfind(Flag, 1, Changed)} of
+        {true, false} -> [{Flag, process_flag(Flag, Value)}];
+        {true, Own} -> [Own];
+        {false, false} -> [];
+        {false, {_, Own}} -> _ = process_flag(Flag, Own), []
+    end.
+
+-spec ticks(Microseconds :: non_neg_integer()) -> integer().
+ticks(Microseconds) -> erlang:convert_time_unit(Microseconds, microsecond, perf_counter).
+
+%% Takes from the mailbox the first mail that ends the session, wherever it stands.
+-spec find_end(mixed_choice_wire:session(), role()) -> mixed_choice_role:input() | none.
+find_end(Session, Role) ->
+    Vital = mixed_choice_role:vital(Role),
+    receive
+        ?NOTICE(Session, {abort, _}) = Abort ->
+            Abort;
+        ?DOWN(Session, Monitor, _) = Down when is_map_key(Monitor, Vital) ->
+            Who = map_get(Monitor, Vital),
+            receive
+                %% Then its exit is no failure. This must still come after its messages.
+                ?NOTICE(Session, {finished, Who}) = Finished ->
+                    self() ! Finished,
+                    find_end(Session, Role)
+            after 0 -> Down
+            end
+    after 0 -> none
+    end.
+
+%% Whether a busy role has no mail to let through. Under a test the scheduler decides that.
+-spec can_go_on(role()) -> boolean().
+can_go_on(Role) ->
+    mixed_choice_peers:wire(mixed_choice_role:peers(Role)) =:= real andalso
+        process_info(self(), message_queue_len) =:= {message_queue_len, 0}.

@@ -1,0 +1,255 @@
+%% @private Joins roles into a session, for its leader: the session's own process, or a host.
+%%
+%% That takes two phases. The leader first claims each role, which checks what it plays, monitors its
+%% peers, and answers with its protocol's version. Only when all agree does it let them go. So every
+%% role is watching before any sends, and a refused start leaves a role that was started apart as it
+%% was.
+-module(mixed_choice_launch).
+
+-export([join/3, open/5, agree/1, enter/5]).
+
+-export_type([member/0]).
+
+-include("mixed_choice_wire.hrl").
+
+-type role() :: mixed_choice:role().
+-type protocol() :: mixed_choice:protocol().
+-type session() :: mixed_choice_wire:session().
+-type description() :: mixed_choice_machine:description().
+-type options() :: mixed_choice_options:session().
+-type member() :: {role(), process | host, pid(), Monitor :: reference()}.
+%% A role that is being joined. `own' ones were started for this session.
+-type candidate() :: {role(), own | other, mixed_choice_wire:process(), Monitor :: reference()}.
+
+-record(launch, {
+    wire :: mixed_choice_wire:wire(),
+    order :: mixed_choice_spawn:order(),
+    options :: options(),
+    deadline :: mixed_choice_spawn:deadline(),
+    %% Under a test, the timer that stands for the deadline.
+    patience :: reference() | none,
+    %% The role that the leader plays itself, if it is a host.
+    own = none :: mixed_choice_machine:machine() | none
+}).
+
+%% For a session's own process, which is left monitoring every role.
+-spec join(protocol(), mixed_choice_options:roles(), options()) ->
+    {ok, [member()], description()} | {error, term()}.
+join(Protocol, Roles, Options) ->
+    Launch = launch(mixed_choice_wire:current(), Protocol, {self(), self(), self()}, self(), Options),
+    case claim(self(), Roles, Launch) of
+        {ok, Members, Description, Terms} ->
+            go(Members, Terms, Launch),
+            {ok, Members, Description};
+        Error ->
+            Error
+    end.
+
+%% For a host. The alias is made here, so that no receive below reads the mail that came before it.
+-spec open(
+    mixed_choice_wire:wire(),
+    Host :: reference(),
+    mixed_choice_machine:machine(),
+    mixed_choice_options:roles(),
+    options()
+) -> {ok, session(), mixed_choice_peers:peers()} | {error, session(), term()}.
+open(Wire, Host, #{description := #{protocol := Protocol}} = Machine, Roles, Options) ->
+    Session = alias(),
+    Leader = {self(), Session, {Host, Session}},
+    Launch = (launch(Wire, Protocol, Leader, Session, Options))#launch{own = Machine},
+    Result =
+        case claim(Session, Roles, Launch) of
+            {ok, Members, _, Terms} ->
+                Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
+                _ = [mixed_choice_wire:unwatch(Wire, Monitor) || {_, _, _, Monitor} <- Members],
+                %% A host whose only peer is the leader has nobody to wait for.
+                case Members of
+                    [{_, host, _, _}] -> ok;
+                    _ -> go(Members, Terms, Launch)
+                end,
+                {ok, Session, Peers};
+            {error, Reason} ->
+                true = unalias(Session),
+                {error, Session, Reason}
+        end,
+    flush(Session),
+    Result.
+
+-spec flush(session()) -> ok.
+flush(Session) ->
+    receive
+        ?NOTICE(Session, _) -> flush(Session);
+        ?DOWN(Session, _, _) -> flush(Session);
+        {{spawned, Session}, _, _, _} -> flush(Session)
+    after 0 -> ok
+    end.
+
+-spec launch(mixed_choice_wire:wire(), protocol(), mixed_choice_wire:address(), session(), options()) ->
+    #launch{}.
+launch(Wire, Protocol, Leader, Session, #{timeout := Timeout} = Options) ->
+    {Real, Patience} = mixed_choice_wire:patience(Wire, Timeout, Session),
+    Seed = maps:get(seed, Options, none),
+    #launch{
+        wire = Wire,
+        order = #{protocol => Protocol, session => Session, leader => Leader, seed => Seed},
+        options = Options,
+        deadline = mixed_choice_spawn:deadline(Real),
+        patience = Patience
+    }.
+
+%%% The first phase
+
+-spec claim(session(), mixed_choice_options:roles(), #launch{}) ->
+    {ok, [member()], description(), mixed_choice_peers:terms()} | {error, term()}.
+claim(Session, Roles, #launch{wire = Wire, order = #{protocol := Protocol}} = Launch) ->
+    Found = [find(Part, Launch) || Part <- lists:keysort(1, maps:to_list(Roles))],
+    {Candidates, Lost} = lists:partition(fun(C) -> tuple_size(C) =:= 4 end, arrive(Session, Found, Launch)),
+    Terms = terms(Candidates, Launch),
+    Claim = fun({Role, _, _, _}) ->
+        case Roles of
+            #{Role := #{args := Args}} -> mixed_choice_claim:send(Wire, Protocol, Role, Terms#{args => Args});
+            #{} -> mixed_choice_claim:send(Wire, Protocol, Role, Terms)
+        end
+    end,
+    Outcome =
+        case Lost of
+            [] ->
+                lists:foreach(Claim, Candidates),
+                gather(Session, Candidates, [], own_description(Launch), Launch);
+            [First | _] ->
+                First
+        end,
+    mixed_choice_wire:cancel_timer(Wire, Launch#launch.patience),
+    case Outcome of
+        {ok, Members, Description} ->
+            {ok, Members, Description, terms(Members, Launch)};
+        {error, Why} ->
+            dismiss(Why, Candidates, Launch),
+            Outcome
+    end.
+
+-spec find({role(), term()}, #launch{}) -> candidate() | {role(), reference()} | {error, term()}.
+find({Role, {_, _, #{node := Node}}} = Part, #launch{order = Order}) when Node =/= node() ->
+    {Role, mixed_choice_spawn:remote(Order, Part)};
+find({Role, {_, _, _}} = Part, #launch{order = Order} = Launch) ->
+    watch(Role, own, mixed_choice_spawn:local(Order, Part), Launch);
+find({Role, #{server := Server}}, Launch) ->
+    case where(Server) of
+        undefined -> {error, {role_failed, Role, noproc}};
+        Process -> watch(Role, other, Process, Launch)
+    end.
+
+-spec where(gen_server:server_ref()) -> mixed_choice_wire:process() | undefined.
+where(Pid) when is_pid(Pid) -> Pid;
+where(Name) when is_atom(Name) -> whereis(Name);
+where({global, Name}) -> global:whereis_name(Name);
+where({via, Registry, Name}) -> Registry:whereis_name(Name);
+where({Name, Node}) when Node =:= node() -> whereis(Name);
+where({_, _} = Remote) -> Remote.
+
+-spec watch(role(), own | other, mixed_choice_wire:process(), #launch{}) -> candidate().
+watch(Role, Whose, Process, #launch{wire = Wire, order = #{session := Session}}) ->
+    {Role, Whose, Process, mixed_choice_wire:watch(Wire, Process, Session)}.
+
+%% Waits for the pids of the roles that are starting on other nodes.
+-spec arrive(session(), [tuple()], #launch{}) -> [candidate() | {error, term()}].
+arrive(Session, [{Role, Request} | Found], Launch) when is_reference(Request) ->
+    Arrived =
+        receive
+            {{spawned, Session}, Request, ok, Pid} -> {Role, own, Pid, Request};
+            {{spawned, Session}, Request, error, Reason} -> {error, {role_failed, Role, Reason}}
+        after mixed_choice_spawn:remaining(Launch#launch.deadline) ->
+            _ = spawn_request_abandon(Request),
+            {error, {start_timeout, Role}}
+        end,
+    [Arrived | arrive(Session, Found, Launch)];
+arrive(Session, [Other | Found], Launch) ->
+    [Other | arrive(Session, Found, Launch)];
+arrive(_, [], _) ->
+    [].
+
+-spec terms([candidate() | member()], #launch{}) -> mixed_choice_peers:terms().
+terms(Roles, #launch{order = #{session := Session, leader := Leader}, options = Options} = Launch) ->
+    Addresses =
+        [{Role, mixed_choice_wire:address(Process, Session)} || {Role, _, Process, _} <- Roles] ++
+            [{Role, Leader} || {Role, _} <- own_description(Launch)],
+    #{
+        session => Session,
+        leader => Leader,
+        addresses => maps:from_list(Addresses),
+        trace => map_get(trace, Options)
+    }.
+
+-spec own_description(#launch{}) -> [{role(), description()}].
+own_description(#launch{own = none}) -> [];
+own_description(#launch{own = #{description := #{role := Role} = Own}}) -> [{Role, Own}].
+
+-spec gather(session(), [candidate()], [member()], [{role(), description()}], #launch{}) ->
+    {ok, [member()], description()} | {error, term()}.
+gather(_, [], Members, Descriptions, _) ->
+    case agree(Descriptions) of
+        {ok, Description} -> {ok, Members, Description};
+        Error -> Error
+    end;
+gather(Session, [{Role, _, Process, Monitor} | Waiting], Members, Descriptions, Launch) ->
+    receive
+        ?NOTICE(Session, {answer, Role, {Kind, Pid, Description}}) ->
+            Member = {Role, Kind, Pid, Monitor},
+            gather(Session, Waiting, [Member | Members], [{Role, Description} | Descriptions], Launch);
+        ?NOTICE(Session, {answer, Role, {error, _} = Error}) ->
+            Error;
+        %% The first release answers with its pid, and has no module to start a role with.
+        ?NOTICE(Session, {Process, _}) ->
+            {error, mixed_choice_machine:mismatch(#{node => node(Process)})};
+        ?DOWN(Session, Monitor, {undef, [{mixed_choice_spawn, enter, _, _} | _]}) ->
+            {error, mixed_choice_machine:mismatch(#{node => node(Process)})};
+        ?DOWN(Session, Monitor, Reason) ->
+            {error, {role_failed, Role, mixed_choice_reason:shorten(Reason)}};
+        ?TIMER(Session, _, patience) ->
+            {error, {start_timeout, Role}}
+    after mixed_choice_spawn:remaining(Launch#launch.deadline) ->
+        {error, {start_timeout, Role}}
+    end.
+
+-spec agree([{role(), description()}, ...]) -> {ok, description()} | {error, term()}.
+agree([{_, #{protocol := Protocol, version := Version, roles := Roles} = First} | _] = All) ->
+    Missing = [Role || {Role, _} <- Roles, not lists:keymember(Role, 1, All)],
+    case [Role || {Role, #{version := Other}} <- All, Other =/= Version] of
+        [] when Missing =:= [] ->
+            {ok, First};
+        [] ->
+            {error, {missing_roles, Missing}};
+        _ ->
+            Versions = maps:from_list([{Role, Own} || {Role, #{version := Own}} <- All]),
+            {error, {protocol_version_mismatch, Protocol, Versions}}
+    end.
+
+%%% The second phase
+
+%% A host may have been claimed by name, so the others are told its pid.
+-spec go([member()], mixed_choice_peers:terms(), #launch{}) -> ok.
+go(Members, #{addresses := Addresses}, #launch{wire = Wire}) ->
+    Go = {go, maps:with([Role || {Role, host, _, _} <- Members], Addresses)},
+    _ = [mixed_choice_wire:notify(Wire, map_get(Role, Addresses), Go) || {Role, _, _, _} <- Members],
+    ok.
+
+%% Undoes a start. A role that someone else started is left as it was, and any other runs
+%% terminate/3, unless it is stuck in init/1.
+-spec dismiss(Why :: term(), [candidate()], #launch{}) -> ok.
+dismiss(Why, Candidates, #launch{wire = Wire, order = #{session := Session}, options = Options}) ->
+    Release = fun({Role, Whose, Process, Monitor}) ->
+        mixed_choice_wire:unwatch(Wire, Monitor),
+        Own = [{mixed_choice_wire:watch(Wire, Process, Session), Process} || Whose =:= own],
+        _ = [mixed_choice_spawn:kill(Process) || Whose =:= own, Why =:= {start_timeout, Role}],
+        mixed_choice_wire:notify(Wire, mixed_choice_wire:address(Process, Session), release),
+        Own
+    end,
+    Alive = maps:from_list(lists:flatmap(Release, Candidates)),
+    #{timeout := Timeout, shutdown := Shutdown} = Options,
+    mixed_choice_spawn:outlive(Session, Alive, min(Timeout, Shutdown)),
+    maps:foreach(fun(Monitor, _) -> mixed_choice_wire:unwatch(Wire, Monitor) end, Alive).
+
+%% What a session of the first release spawns on this node.
+-spec enter(pid(), protocol(), role(), term(), term()) -> ok.
+enter(Session, _, _, _, _) ->
+    mixed_choice_claim:refuse_first_release(Session).

@@ -1,0 +1,195 @@
+%% @private A role's ties to its session: who its peers are, and which of them are still playing.
+-module(mixed_choice_peers).
+
+-export([connect/3, unconnected/1, hold_mail/1, go/2, disconnect/1]).
+-export([send/4, tell/2, tell_playing/2, tell_all/2, tell_self/2, resend/2, report/2]).
+-export([take_outbox/1]).
+-export([gone/2, monitors/1, playing/1, is_joining/1, route/1, wire/1, session/1]).
+-export([set_tracer/2, is_traced/1, trace/5]).
+
+-export_type([peers/0, terms/0, route/0]).
+
+-include("mixed_choice_wire.hrl").
+
+-type role() :: mixed_choice:role().
+-type address() :: mixed_choice_wire:address().
+%% What each role is told as it is claimed. Whoever starts the session is its `leader': the
+%% session's own process, or else a host that plays one of the roles.
+-type terms() :: #{
+    session := mixed_choice_wire:session(),
+    leader := address(),
+    addresses := #{role() => address()},
+    trace := pid() | off,
+    args => term()
+}.
+%% Set while a message needs nothing more than `!'.
+-type route() :: #{role() => address()} | none.
+
+-record(peers, {
+    wire = real :: mixed_choice_wire:wire(),
+    name :: role(),
+    session = none :: mixed_choice_wire:session() | none,
+    %% The monitor on the session's own process, if it has one.
+    monitor = none :: reference() | none,
+    addresses = #{} :: #{role() => address()},
+    %% The peers that have neither finished nor died.
+    playing = #{} :: #{role() => Monitor :: reference()},
+    tracer = off :: pid() | off,
+    %% Mail that cannot be sent yet, newest first.
+    outbox = none :: [{role(), term()}] | none
+}).
+
+-opaque peers() :: #peers{}.
+
+%% Each role monitors its peers itself: only then does a peer's death arrive after its messages,
+%% and only then is a broken connection between the two noticed.
+-spec connect(mixed_choice_wire:wire(), terms(), mixed_choice_machine:machine()) -> peers().
+connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer}, Machine) ->
+    #{description := #{role := Name}} = Machine,
+    #{Name := {_, _, Key}} = Addresses,
+    mixed_choice_wire:observe(Wire, {plays, Session, Machine}),
+    Watch = fun(Process) -> mixed_choice_wire:watch(Wire, Process, Key) end,
+    #peers{
+        wire = Wire,
+        name = Name,
+        session = Session,
+        monitor = if is_pid(Session) -> Watch(Session); true -> none end,
+        addresses = Addresses,
+        playing = maps:from_list([
+            {Peer, Watch(Process)}
+         || {Peer, {Process, _, _}} <- maps:to_list(Addresses), Peer =/= Name
+        ]),
+        tracer = Tracer
+    }.
+
+%% For a role outside any session. Its host takes what it sends from the outbox.
+-spec unconnected(role()) -> peers().
+unconnected(Name) -> #peers{name = Name, outbox = []}.
+
+%% Keeps the role's mail until go/2, since a peer may not know of the session yet.
+-spec hold_mail(peers()) -> peers().
+hold_mail(Peers) -> Peers#peers{outbox = []}.
+
+%% Every role has joined. Those that were known by name are now known by pid.
+-spec go(#{role() => address()}, peers()) -> peers().
+go(Found, #peers{addresses = Addresses, outbox = Outbox} = Peers0) ->
+    Peers = Peers0#peers{addresses = maps:merge(Addresses, Found), outbox = none},
+    _ = [post(To, Mail, Peers) || is_list(Outbox), {To, Mail} <- lists:reverse(Outbox)],
+    Peers.
+
+-spec disconnect(peers()) -> peers().
+disconnect(#peers{session = none} = Peers) ->
+    Peers;
+disconnect(#peers{wire = Wire, monitor = Session, playing = Playing} = Peers) ->
+    _ = [mixed_choice_wire:unwatch(Wire, M) || M <- [Session | maps:values(Playing)], M =/= none],
+    go(#{}, Peers#peers{monitor = none, playing = #{}}).
+
+%%% Mail
+
+-spec send(role(), mixed_choice_commitments:tag(), mixed_choice:message(), peers()) -> peers().
+send(To, Tag, Message, Peers) ->
+    post(To, ?MESSAGE(key(To, Peers), Tag, Message), Peers).
+
+-spec tell([{To :: role(), Notice :: term()}], peers()) -> peers().
+tell([{To, Notice} | Others], #peers{session = Session} = Peers) when Session =/= none ->
+    tell(Others, post(To, ?NOTICE(key(To, Peers), Notice), Peers));
+tell(_, Peers) ->
+    Peers.
+
+-spec tell_playing(term(), peers()) -> peers().
+tell_playing(Notice, Peers) ->
+    tell([{To, Notice} || To <- playing(Peers)], Peers).
+
+%% Those that have finished may be waiting for the rest to.
+-spec tell_all(term(), peers()) -> peers().
+tell_all(Notice, #peers{name = Name, addresses = Addresses} = Peers) ->
+    tell([{To, Notice} || To <- maps:keys(Addresses), To =/= Name], Peers).
+
+-spec tell_self(term(), peers()) -> ok.
+tell_self(Notice, #peers{name = Name} = Peers) ->
+    resend(?NOTICE(key(Name, Peers), Notice), Peers).
+
+%% Puts mail at the back of the role's own mailbox.
+-spec resend(term(), peers()) -> ok.
+resend(_, #peers{session = none}) ->
+    ok;
+resend(Mail, #peers{wire = Wire, name = Name, addresses = Addresses}) ->
+    mixed_choice_wire:send(Wire, map_get(Name, Addresses), Mail).
+
+%% Tells the session's own process, if there is one.
+-spec report(term(), peers()) -> ok.
+report(Report, #peers{wire = Wire, session = Session, name = Name}) when is_pid(Session) ->
+    mixed_choice_wire:notify(Wire, mixed_choice_wire:address(Session, Session), {Name, Report});
+report(_, _) ->
+    ok.
+
+-spec post(role(), term(), peers()) -> peers().
+post(To, Mail, #peers{wire = Wire, addresses = Addresses, outbox = none} = Peers) ->
+    mixed_choice_wire:send(Wire, map_get(To, Addresses), Mail),
+    Peers;
+post(To, Mail, #peers{outbox = Outbox} = Peers) ->
+    Peers#peers{outbox = [{To, Mail} | Outbox]}.
+
+-spec key(role(), peers()) -> mixed_choice_wire:key() | none.
+key(_, #peers{session = none}) -> none;
+key(Role, #peers{addresses = Addresses}) -> element(3, map_get(Role, Addresses)).
+
+%% What an unconnected role has sent, oldest first.
+-spec take_outbox(peers()) ->
+    {[{mixed_choice_commitments:tag(), mixed_choice:message()}], peers()} | none.
+take_outbox(#peers{outbox = []}) ->
+    none;
+take_outbox(#peers{outbox = Outbox} = Peers) ->
+    {[{Tag, Out} || {_, ?MESSAGE(_, Tag, Out)} <- lists:reverse(Outbox)], Peers#peers{outbox = []}}.
+
+%%% Who is there
+
+%% A peer has finished or died.
+-spec gone(role(), peers()) -> peers().
+gone(Peer, #peers{wire = Wire, playing = Playing} = Peers) ->
+    case maps:take(Peer, Playing) of
+        {Monitor, Others} ->
+            mixed_choice_wire:unwatch(Wire, Monitor),
+            Peers#peers{playing = Others};
+        error ->
+            Peers
+    end.
+
+%% Whom each monitor watches. The session's own process is `[]', which no role can be named.
+-spec monitors(peers()) -> #{reference() => role() | []}.
+monitors(#peers{monitor = Session, playing = Playing}) ->
+    maps:from_list([{M, Who} || {Who, M} <- [{[], Session} | maps:to_list(Playing)], M =/= none]).
+
+-spec playing(peers()) -> [role()].
+playing(#peers{playing = Playing}) -> maps:keys(Playing).
+
+-spec is_joining(peers()) -> boolean().
+is_joining(#peers{session = Session, outbox = Outbox}) -> Session =/= none andalso Outbox =/= none.
+
+-spec route(peers()) -> route().
+route(#peers{wire = real, tracer = off, outbox = none, addresses = Addresses}) -> Addresses;
+route(#peers{}) -> none.
+
+-spec wire(peers()) -> mixed_choice_wire:wire().
+wire(#peers{wire = Wire}) -> Wire.
+
+-spec session(peers()) -> mixed_choice_wire:session() | none.
+session(#peers{session = Session}) -> Session.
+
+%%% Tracing
+
+-spec set_tracer(pid() | off, peers()) -> peers().
+set_tracer(Tracer, Peers) -> Peers#peers{tracer = Tracer}.
+
+-spec is_traced(peers()) -> boolean().
+is_traced(#peers{tracer = Tracer}) -> Tracer =/= off.
+
+-spec trace(
+    sent | taken | purged, mixed_choice_machine:state(), role(), mixed_choice:message(), peers()
+) -> ok.
+trace(_, _, _, _, #peers{wire = real, tracer = off}) ->
+    ok;
+trace(What, State, To, Message, #peers{wire = Wire, session = Session, tracer = Tracer}) ->
+    Event = {What, element(1, Message), To, Message},
+    _ = Tracer =:= off orelse (Tracer ! {mixed_choice_trace, Session, Event}),
+    mixed_choice_wire:observe(Wire, {trace, Session, State, Event}).

@@ -1,0 +1,299 @@
+%% @private The process that stands for a session: it collects the roles' results, and ends them
+%% all when one fails. No protocol message passes through it.
+%%
+%% It is no gen_server because it must see `sys:suspend/1'. A release upgrade finds only the session
+%% under a supervisor, so the session suspends, changes and resumes the roles that it started.
+-module(mixed_choice_session).
+
+-export([start/4, await/2, init/1]).
+-export([system_continue/3, system_terminate/4, system_code_change/4, format_status/2]).
+
+-include("mixed_choice_wire.hrl").
+-include_lib("kernel/include/logger.hrl").
+
+-type role() :: mixed_choice:role().
+-type protocol() :: mixed_choice:protocol().
+-type roles() :: mixed_choice_options:roles().
+-type options() :: mixed_choice_options:session().
+-type member() :: mixed_choice_launch:member().
+-type debug() :: [sys:dbg_opt()].
+
+-record(session, {
+    wire :: mixed_choice_wire:wire(),
+    description :: mixed_choice_machine:description(),
+    members :: [member()],
+    %% The processes that have not exited, and the hosts that still have their role.
+    alive :: [member()],
+    %% The roles that have neither finished nor died.
+    playing :: [role()],
+    results = #{} :: #{role() => term()},
+    %% Of the roles that may fail, those that a right side has counted as failed, and those that died.
+    excused = [] :: [role()],
+    lost = [] :: [{role(), Reason :: term()}],
+    grace = none :: reference() | none,
+    notify :: pid() | none,
+    waiters = #{} :: #{pid() => Alias :: reference()},
+    shutdown :: timeout(),
+    %% The roles that it started on this node, and whether it has suspended them.
+    callbacks :: [{role(), module()}],
+    suspended = false :: boolean()
+}).
+
+-type next() :: #session{} | {mixed_choice_reason:cause() | finished, #session{}}.
+
+%% A refused start is a value for the caller, and not an exit signal as well.
+-spec start(start | start_link, protocol(), roles(), options()) -> {ok, pid()} | {error, term()}.
+start(How, Protocol, Roles, Options) ->
+    proc_lib:How(?MODULE, init, [{How, self(), Protocol, Roles, Options}]).
+
+%% Returns once the session's process has gone, so that nothing of it is left.
+-spec await(pid(), timeout()) -> mixed_choice:result() | {error, timeout | noproc | term()}.
+await(Session, Timeout) ->
+    Alias = monitor(process, Session, [{alias, demonitor}]),
+    gen_server:cast(Session, {await, self(), Alias}),
+    receive
+        %% It ended before it could read the request.
+        {'DOWN', Alias, process, _, normal} -> result(Session, {error, noproc});
+        {'DOWN', Alias, process, _, Reason} -> result(Session, {error, Reason})
+    after Timeout ->
+        demonitor(Alias, [flush]),
+        gen_server:cast(Session, {forget, self()}),
+        result(Session, {error, timeout})
+    end.
+
+-spec result(pid(), {error, term()}) -> mixed_choice:result() | {error, term()}.
+result(Session, Otherwise) ->
+    receive
+        {mixed_choice, Session, Result} -> Result
+    after 0 -> Otherwise
+    end.
+
+-spec init({start | start_link, pid(), protocol(), roles(), options()}) -> ok.
+init({How, Caller, Protocol, Roles, #{notify := Notify, shutdown := Shutdown} = Options}) ->
+    process_flag(trap_exit, true),
+    mixed_choice_spawn:label({Protocol, session}),
+    case mixed_choice_launch:join(Protocol, Roles, Options) of
+        {ok, Members, Description} ->
+            proc_lib:init_ack(Caller, {ok, self()}),
+            Session = #session{
+                wire = mixed_choice_wire:current(),
+                description = Description,
+                members = Members,
+                alive = Members,
+                playing = maps:keys(Roles),
+                notify = Notify,
+                shutdown = Shutdown,
+                callbacks = [{Role, Callback} || {Role, {Callback, _, _}} <- maps:to_list(Roles)]
+            },
+            loop(if How =:= start_link -> Caller; true -> self() end, [], Session);
+        Error ->
+            unlink(Caller),
+            proc_lib:init_ack(Caller, Error)
+    end.
+
+-spec loop(pid(), debug(), next()) -> no_return().
+loop(Parent, Debug, #session{} = Session) ->
+    receive
+        {system, From, Request} ->
+            Held = if Request =:= suspend -> suspend(true, Session); true -> Session end,
+            sys:handle_system_msg(Request, From, Parent, ?MODULE, Debug, Held);
+        {'EXIT', Parent, Reason} ->
+            terminate(Reason, session_stopped, Session);
+        Mail ->
+            loop(Parent, Debug, handle(Mail, Session))
+    end;
+loop(_, _, {finished, Session}) ->
+    terminate(normal, finished, Session);
+loop(_, _, {Cause, Session}) ->
+    terminate(Cause, Cause, Session).
+
+-spec handle(term(), #session{}) -> next().
+handle(?NOTICE(_, {Role, Report}), Session) ->
+    report(Role, Report, Session);
+handle(?DOWN(_, Monitor, Reason), #session{alive = Alive, results = Results} = Session) ->
+    case lists:keyfind(Monitor, 4, Alive) of
+        {Role, _, _, _} when is_map_key(Role, Results) -> review(gone(Role, Session));
+        {Role, _, _, _} -> failed(Role, mixed_choice_reason:shorten(Reason), gone(Role, Session));
+        false -> Session
+    end;
+handle(?TIMER(_, Grace, grace), #session{grace = Grace, playing = Hung} = Session) ->
+    outlive([Member || {Role, _, _, _} = Member <- Session#session.alive, lists:member(Role, Hung)], 0),
+    %% Those on a frozen node are not gone yet, and a finished role may be waiting for them.
+    _ = [tell_roles({down, Role, killed}, Session) || Role <- Hung],
+    review(lists:foldl(fun gone/2, Session, Hung));
+handle({'$gen_call', From, Request}, Session) ->
+    gen_server:reply(From, call(Request, Session)),
+    Session;
+handle({'$gen_cast', {await, Pid, Alias}}, #session{waiters = Waiters} = Session) ->
+    Session#session{waiters = Waiters#{Pid => Alias}};
+handle({'$gen_cast', {forget, Pid}}, #session{waiters = Waiters} = Session) ->
+    Session#session{waiters = maps:remove(Pid, Waiters)};
+handle(_, Session) ->
+    Session.
+
+-spec call(term(), #session{}) -> term().
+call(roles, Session) -> pids(Session);
+call({trace, _} = Trace, Session) -> tell_roles(Trace, Session);
+call(Other, _) -> {error, {not_a_role, Other}}.
+
+-spec pids(#session{}) -> #{role() => pid()}.
+pids(#session{members = Members}) -> maps:from_list([{Role, Pid} || {Role, _, Pid, _} <- Members]).
+
+%%% What becomes of the roles
+
+-spec report(role(), term(), #session{}) -> next().
+report(Role, {finished, Excused}, #session{playing = Playing, excused = Before} = Session) ->
+    review(left(Role, Session#session{playing = Playing -- [Role], excused = Excused ++ Before}));
+report(Role, {result, Data}, #session{results = Results, members = Members} = Session) ->
+    case lists:keyfind(Role, 1, Members) of
+        {_, process, _, _} -> Session#session{results = Results#{Role => Data}};
+        {_, host, _, _} -> Session
+    end;
+report(Role, {down, _, Reason}, Session) ->
+    failed(Role, Reason, left(Role, Session));
+report(_, {abort, {role_failed, _, _} = Cause}, Session) ->
+    {Cause, Session};
+report(_, _, Session) ->
+    Session.
+
+%% A host does not exit with its role.
+-spec left(role(), #session{}) -> #session{}.
+left(Role, #session{alive = Alive} = Session) ->
+    case lists:keyfind(Role, 1, Alive) of
+        {_, host, _, _} -> gone(Role, Session);
+        _ -> Session
+    end.
+
+-spec gone(role(), #session{}) -> #session{}.
+gone(Role, #session{alive = Alive, playing = Playing} = Session) ->
+    Session#session{alive = lists:keydelete(Role, 1, Alive), playing = Playing -- [Role]}.
+
+%% Whether the others can do without a role that may fail is for them to say.
+-spec failed(role(), Reason :: term(), #session{}) -> next().
+failed(Role, Reason, #session{description = Description, lost = Lost} = Session) ->
+    case is_map_key(Role, mixed_choice_machine:failable(Description)) of
+        true -> review(Session#session{lost = Lost ++ [{Role, Reason}]});
+        false -> {{role_failed, Role, Reason}, Session}
+    end.
+
+-spec review(#session{}) -> next().
+review(#session{alive = [], lost = Lost, members = Members} = Session) ->
+    case [Role || {Role, _, _, _} <- Members, not lists:keymember(Role, 1, Lost)] of
+        [] -> {erlang:insert_element(1, hd(Lost), role_failed), Session};
+        _ -> {finished, Session}
+    end;
+%% A role that was counted as failed may be hung. Once only such roles are left, they get as long
+%% as any role gets to shut down.
+review(#session{grace = none, playing = [_ | _] = Playing, shutdown = Time} = Session) when
+    is_integer(Time)
+->
+    case Playing -- Session#session.excused of
+        [] ->
+            Note = ?NOTICE(self(), grace),
+            Session#session{grace = mixed_choice_wire:start_timer(Session#session.wire, Time, false, Note)};
+        _ ->
+            Session
+    end;
+review(Session) ->
+    Session.
+
+%%% The end
+
+%% The cause is kept apart from the exit reason, which may be the parent's, from another session.
+-spec terminate(term(), mixed_choice_reason:cause() | finished, #session{}) -> no_return().
+terminate(Reason, Cause, #session{alive = Alive, notify = Notify, waiters = Waiters} = Session) ->
+    Members = Session#session.members,
+    Result =
+        case Cause of
+            finished -> {ok, Session#session.results};
+            session_stopped -> {error, stopped};
+            {role_failed, Role, Why} -> log(Role, Why, Session), {error, Cause}
+        end,
+    tell_roles({abort, Cause}, Session),
+    outlive(Alive, Session#session.shutdown),
+    %% No exit reason may arrive after the flush.
+    _ = [unlink(Pid) || Reason =/= normal, {_, Pid} <- own_roles(Session#session{alive = Members})],
+    Everyone = [Notify || Notify =/= none] ++ maps:values(maps:remove(Notify, flush(Waiters))),
+    _ = [To ! {mixed_choice, self(), Result} || To <- Everyone],
+    exit(Reason).
+
+-spec log(role(), term(), #session{}) -> ok.
+log(Role, Reason, #session{description = #{protocol := Protocol}}) ->
+    Text = "A session of ~tp ends, since its role ~tp has failed: ~tP",
+    ?LOG_ERROR(Text, [Protocol, Role, Reason, 30], #{domain => [otp, mixed_choice]}).
+
+-spec outlive([member()], timeout()) -> ok.
+outlive(Members, Time) ->
+    Processes = maps:from_list([{Monitor, Pid} || {_, process, Pid, Monitor} <- Members]),
+    mixed_choice_spawn:outlive(self(), Processes, Time).
+
+-spec tell_roles(term(), #session{}) -> ok.
+tell_roles(Notice, #session{wire = Wire, alive = Alive}) ->
+    Session = self(),
+    Tell = fun({_, _, Pid, _}) ->
+        mixed_choice_wire:notify_now(Wire, mixed_choice_wire:address(Pid, Session), Notice)
+    end,
+    lists:foreach(Tell, Alive).
+
+%% A crash report would print the mailbox, with the roles' data and their own exit reasons in it.
+%% Some may have begun to wait while the roles were ending.
+-spec flush(Waiters) -> Waiters when Waiters :: #{pid() => reference()}.
+flush(Waiters) ->
+    receive
+        {'$gen_cast', {await, Pid, Alias}} -> flush(Waiters#{Pid => Alias});
+        _ -> flush(Waiters)
+    after 0 -> Waiters
+    end.
+
+%%% sys
+
+-spec system_continue(pid(), debug(), #session{}) -> no_return().
+system_continue(Parent, Debug, Session) ->
+    loop(Parent, Debug, suspend(false, Session)).
+
+-spec system_terminate(term(), pid(), debug(), #session{}) -> no_return().
+system_terminate(Reason, _, _, Session) ->
+    terminate(Reason, session_stopped, suspend(false, Session)).
+
+-spec system_code_change(#session{}, module(), term(), term()) -> {ok, #session{}} | term().
+system_code_change(Session, Module, Vsn, Extra) ->
+    Change = fun(Pid) -> sys:change_code(Pid, Module, Vsn, Extra) end,
+    Changes = [ask(Change, Pid) || {Callback, Pid} <- own_roles(Session), Callback =:= Module],
+    hd([Reason || {error, Reason} <- Changes] ++ [{ok, Session}]).
+
+-spec suspend(boolean(), #session{}) -> #session{}.
+suspend(Suspended, #session{suspended = Suspended} = Session) ->
+    Session;
+suspend(Suspended, Session) ->
+    Request = if Suspended -> fun sys:suspend/1; true -> fun sys:resume/1 end,
+    _ = [ask(Request, Pid) || {_, Pid} <- own_roles(Session)],
+    Session#session{suspended = Suspended}.
+
+%% Roles on other nodes belong to those nodes' releases.
+-spec own_roles(#session{}) -> [{module(), pid()}].
+own_roles(#session{callbacks = Callbacks, alive = Alive}) ->
+    [
+        {Callback, Pid}
+     || {Role, Callback} <- Callbacks, {Same, _, Pid, _} <- Alive, Same =:= Role, node(Pid) =:= node()
+    ].
+
+%% A role that has just ended needs nothing.
+-spec ask(fun((pid()) -> ok | {error, term()}), pid()) -> ok | {error, term()}.
+ask(Request, Pid) ->
+    try
+        Request(Pid)
+    catch
+        exit:{timeout, _} -> {error, timeout};
+        exit:_ -> ok
+    end.
+
+%% Results are the callbacks' data, which may be large or secret.
+-spec format_status(normal | terminate, list()) -> [tuple()].
+format_status(_, [_, SysState, Parent, _, #session{description = Description} = Session]) ->
+    State = #{
+        protocol => map_get(protocol, Description),
+        roles => pids(Session),
+        playing => Session#session.playing,
+        lost => lists:usort([Role || {Role, _} <- Session#session.lost])
+    },
+    [{data, [{"Status", SysState}, {"Parent", Parent}]}, {data, [{"State", State}]}].

@@ -1,0 +1,188 @@
+%% @private mixed_choice:test/3: plays a protocol under many seeds, and judges each run.
+-module(mixed_choice_test).
+
+-export([test/3, format_error/2]).
+
+-include("../protocol/mixed_choice_machine.hrl").
+
+%% While a run that hangs is cut down, it counts as hung after this many milliseconds, and the
+%% short one must then stand still for the second number.
+-define(QUICK_HANG, 5).
+-define(SURE_HANG, 500).
+
+-type role() :: mixed_choice:role().
+-type cast() :: mixed_choice_test_players:cast().
+-type run() :: mixed_choice_test_scheduler:run().
+-type report() :: mixed_choice:test_report().
+-type transition() :: {role(), mixed_choice_machine:state(), mixed_choice_machine:allowed()}.
+
+-record(test, {
+    protocol :: mixed_choice:protocol(),
+    cast :: cast(),
+    settings :: mixed_choice_test_options:settings(),
+    %% The endings at which the check applies.
+    checked :: [finished | cut]
+}).
+
+-spec test(mixed_choice:protocol(), term(), term()) -> report().
+test(Protocol, Roles, Options) ->
+    #{seed := First, runs := Runs} = Settings = need(mixed_choice_test_options:settings(Options)),
+    Cast = need(mixed_choice_test_players:assemble(Protocol, Roles, Settings)),
+    need(mixed_choice_test_options:fit(Settings, Cast)),
+    Test = #test{protocol = Protocol, cast = Cast, settings = Settings, checked = checked(Cast)},
+    Start = #{finished => 0, cut => 0, aborted => 0, untaken => transitions(Cast)},
+    try lists:foldl(fun(Seed, Sofar) -> run(Seed, Test, Sofar) end, Start, lists:seq(First, First + Runs - 1)) of
+        Report ->
+            case lists:sum([map_get(Ending, Report) || Ending <- Test#test.checked]) of
+                0 when is_map_key(check, Settings) -> unchecked(Report, Test);
+                _ -> Report
+            end
+    after
+        logger:remove_primary_filter(mixed_choice_test_server)
+    end.
+
+-spec need(ok | {ok, Value} | {error, term()}) -> Value | ok.
+need(ok) -> ok;
+need({ok, Value}) -> Value;
+need({error, Reason}) -> error(Reason).
+
+%% A session in which some role can never finish is checked where its runs are cut.
+-spec checked(cast()) -> [finished | cut].
+checked(#{driver := Driver, machines := Machines}) ->
+    Endless = [Role || {Role, Machine} <- Machines, mixed_choice_machine:find(done, Machine) =:= false],
+    [finished | [cut || Endless =/= [], Driver =:= mixed_choice_test_session]].
+
+-spec run(integer(), #test{}, report()) -> report().
+run(Seed, #test{cast = Cast, settings = Settings} = Test, #{untaken := Untaken} = Report) ->
+    #{ending := Ending} = Run = mixed_choice_test_scheduler:play(Cast, Seed, Settings),
+    case judge(Run, Test) of
+        ok ->
+            Traces = traces(Run, Test),
+            Counted = Report#{Ending := map_get(Ending, Report) + 1, untaken := Untaken -- taken(Traces)},
+            case lists:usort(dropped(Traces) ++ maps:get(dropped, Report, [])) of
+                [] -> Counted;
+                Dropped -> Counted#{dropped => Dropped}
+            end;
+        Failure ->
+            fail(shrink({Failure, Run}, Seed, Test), Seed, Test)
+    end.
+
+-spec judge(run(), #test{}) -> ok | mixed_choice:test_failure().
+judge(#{ending := Fault}, _) when is_tuple(Fault) ->
+    Fault;
+judge(#{ending := Ending} = Run, #test{checked = Checked, settings = Settings} = Test) ->
+    case {Settings, lists:member(Ending, Checked)} of
+        {#{check := Check}, true} -> check(Check, Run, Test);
+        _ -> ok
+    end.
+
+-spec check(function(), run(), #test{}) -> ok | mixed_choice:test_failure().
+check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = Cast}) ->
+    #{tested := Tested, driver := Driver} = Cast,
+    None = maps:from_keys([Role || Driver =:= mixed_choice_test_server, Role <- Tested], []),
+    Data = maps:merge(None, maps:with(Tested, Everyone)),
+    Run = [#{trace => [Event || {trace, _, _, Event} <- Log], replies => Replies} || is_function(Check, 2)],
+    try apply(Check, [Data | Run]) of
+        false -> {check_failed, false, Data};
+        _ -> ok
+    catch
+        Class:Reason:Stack ->
+            Own = lists:takewhile(fun(Frame) -> element(1, Frame) =/= ?MODULE end, Stack),
+            {check_failed, {Class, Reason, Own}, Data}
+    end.
+
+%%% Failing
+
+%% A callback that does not return would cost the whole `timeout' at each try.
+-spec shrink(Judged, integer(), #test{}) -> Judged when Judged :: {mixed_choice:test_failure(), run()}.
+shrink({{blocked, _, _}, _} = Judged, _, _) ->
+    Judged;
+shrink(Judged, Seed, #test{cast = Whole, settings = Settings} = Test) ->
+    Replay = fun(Cast, Script, Hang) ->
+        Run = mixed_choice_test_scheduler:replay(Cast, Seed, Script, Settings#{hang => Hang}),
+        {judge(Run, Test), Run}
+    end,
+    Quickly = fun(Cast, Script) -> Replay(Cast, Script, ?QUICK_HANG) end,
+    case mixed_choice_test_shrink:shrink(Quickly, Whole, Judged) of
+        %% It may only have been waiting for something in real time.
+        {Cast, {{hung, _}, #{steps := Steps}} = Short} when Short =/= Judged ->
+            case Replay(Cast, Steps, min(?SURE_HANG, map_get(timeout, Settings))) of
+                {{hung, _}, _} = Confirmed -> Confirmed;
+                _ -> Judged
+            end;
+        {_, Short} ->
+            Short
+    end.
+
+%% Test frameworks shorten an exception, so the whole story is printed as well.
+-spec fail({mixed_choice:test_failure(), run()}, integer(), #test{}) -> no_return().
+fail({Failure, Run}, Seed, #test{protocol = Protocol, cast = Cast}) ->
+    Lines = mixed_choice_test_report:lines(Run, Cast),
+    Heading = "# A run of ~tp failed. To replay it, add the option seed => ~b.~n",
+    Story = unicode:characters_to_binary([
+        io_lib:format(Heading, [Protocol, Seed]),
+        [[Line, $\n] || Line <- Lines],
+        mixed_choice_test_report:remarks(mixed_choice_test_report:explain(Failure, Cast))
+    ]),
+    io:put_chars([$\n, Story]),
+    error({run_failed, {seed, Seed}, Failure, Lines}, none, [{error_info, #{cause => Story}}]).
+
+%% For the shell and for Elixir, as erl_error describes.
+-spec format_error(term(), erlang:stacktrace()) -> #{reason | general => unicode:chardata()}.
+format_error(_, [{_, _, _, Place} | _]) ->
+    #{cause := Story} = proplists:get_value(error_info, Place),
+    #{reason => "a run failed", general => [$\n, Story]}.
+
+%% A test whose check never ran must not pass.
+-spec unchecked(report(), #test{}) -> no_return().
+unchecked(#{cut := Cut, aborted := Aborted} = Report, #test{settings = #{steps := Steps}}) ->
+    io:format(
+        "~n# The check never ran, since no run finished: ~b reached the limit of ~b messages "
+        "(the option~n"
+        "# `steps`), and ~b ended because a role was killed.~n",
+        [Cut, Steps, Aborted]
+    ),
+    error({never_checked, maps:with([finished, cut, aborted], Report)}).
+
+%%% What the runs have covered
+
+-spec transitions(cast()) -> [transition()].
+transitions(#{machines := Machines, tested := Tested}) ->
+    [
+        {Role, State#state.name, Way}
+     || {Role, Machine} <- Machines,
+        lists:member(Role, Tested),
+        State <- mixed_choice_machine:states(Machine),
+        Way <- lists:uniq(mixed_choice_machine:allowed(mixed_choice_machine:moves(State)))
+    ].
+
+%% The events of the user's roles of this protocol, each with that role's state and callback module.
+-spec traces(run(), #test{}) -> [{module(), mixed_choice_machine:state(), mixed_choice:trace_event()}].
+traces(#{log := Log, parts := Parts}, #test{protocol = Protocol, cast = #{tested := Tested}}) ->
+    Callbacks = maps:from_list([
+        {{Session, Role}, Callback}
+     || {Session, #{description := #{protocol := P, role := Role}, callback := Callback}, _} <- Parts,
+        P =:= Protocol,
+        lists:member(Role, Tested)
+    ]),
+    [
+        {Callback, State, Event}
+     || {trace, Session, State, {What, From, To, _} = Event} <- Log,
+        {ok, Callback} <- [maps:find({Session, if What =:= sent -> From; true -> To end}, Callbacks)]
+    ].
+
+-spec taken([{module(), mixed_choice_machine:state(), mixed_choice:trace_event()}]) -> [transition()].
+taken(Traces) ->
+    [{From, State, {send, To, element(2, M)}} || {_, State, {sent, From, To, M}} <- Traces] ++
+        [{To, State, {take, From, element(2, M)}} || {_, State, {taken, From, To, M}} <- Traces].
+
+%% The messages whose payloads were purged with no purged/2 to take them.
+-spec dropped([{module(), mixed_choice_machine:state(), mixed_choice:trace_event()}]) ->
+    [{role(), Peer :: role(), Label :: atom()}].
+dropped(Traces) ->
+    [
+        {To, From, element(2, Message)}
+     || {Callback, _, {purged, From, To, Message}} <- Traces,
+        tuple_size(Message) > 2,
+        not erlang:function_exported(Callback, purged, 2)
+    ].
