@@ -4,6 +4,7 @@
 -compile([export_all, nowarn_export_all]).
 
 -include_lib("stdlib/include/assert.hrl").
+-include("../erlang_app/src/session/mixed_choice_wire.hrl").
 
 -import(mixed_choice_embedded, [deliver/2, event/3, info/1]).
 
@@ -17,6 +18,9 @@ all() ->
         refuses_what_it_cannot_start,
         a_violation_sends_nothing,
         timers_go_through_the_host,
+        timeouts_of_zero_fire_in_the_same_call,
+        a_timer_that_fired_before_the_end_is_ignored,
+        prints_small,
         a_timeout_never_fires_into_a_later_round,
         replies_to_calls,
         stop_purges_and_terminates,
@@ -64,8 +68,7 @@ state(_, _, internal, ready, Log) ->
 state(_, _, cast, _, postpone) ->
     {keep_state_and_data, [postpone]};
 state(Module, State, cast, Message, Log) ->
-    Next = mixed_choice_machine:target({take, element(1, Message), element(2, Message)}, Module:State()),
-    {next_state, Next, log(Log, {taken, Message})};
+    {next_state, puppet:next_state(Module, State, Message), log(Log, {taken, Message})};
 state(_, _, _, Result, _) ->
     Result.
 
@@ -115,21 +118,24 @@ race(Protocol, Role, Peer, Seed) ->
     },
     lists:foldl(fun(_, World) -> step(World) end, Start, lists:seq(1, 80)),
     {Untagged, Tagged, _} = {logged(untagged), logged(tagged), logged(peer)},
-    %% With tags, a message from a right side that the role never entered waits for the next one.
+    %% With tags, a message from a right side that the role never entered waits for a notice, and
+    %% these roles have no session to carry one.
     {Both, Sooner} = lists:split(min(length(Tagged), length(Untagged)), Untagged),
     ?assertEqual({Tagged, []}, {Both, [Entry || {taken, _} = Entry <- Sooner]}, {Protocol, Role, Seed}),
     length([Entry || {purged, _} = Entry <- Untagged]).
 
 core(Protocol, Role, Log) ->
     {ok, Machine} = mixed_choice_machine:load(Protocol, Role, callback(Protocol, Role)),
-    {ok, [], Core} = mixed_choice_role:new(Machine, Log),
-    element(2, settle({busy, [], Core})).
+    {ok, Plan, Core} = mixed_choice_role:new(Machine, Log),
+    element(2, settle(mixed_choice_role:start(Plan, mixed_choice_role:peers(Core), none, [], Core))).
 
-settle({idle, Effects, Core}) ->
-    {[{Tag, Message} || {send, _, Tag, Message} <- Effects], Core};
-settle({busy, Effects, Core}) ->
-    {Status, More, Next} = mixed_choice_role:next(Core),
-    settle({Status, Effects ++ More, Next}).
+settle({busy, Core}) ->
+    settle(mixed_choice_role:resume(Core));
+settle({_, Core}) ->
+    case mixed_choice_peers:take_outbox(mixed_choice_role:peers(Core)) of
+        {Sent, Peers} -> {Sent, mixed_choice_role:set_peers(Peers, Core)};
+        none -> {[], Core}
+    end.
 
 step(World) ->
     Steps = lists:append([steps(Who, World) || Who <- [role, peer]]),
@@ -140,24 +146,25 @@ step(World) ->
 
 steps(Who, World) ->
     Core = map_get(Who, World),
-    #{role := Name} = mixed_choice_role:info(Core),
+    #{role := Name, state := State} = mixed_choice_role:info(Core),
+    #{module := Module} = mixed_choice_role:machine(Core),
     [{take, Who} || map_get({to, Who}, World) =/= [], _ <- [1, 2]] ++
         [
             {send, Who, To, list_to_tuple([Name, Label | lists:seq(1, Payloads)])}
-         || {Kind, To, Label, Payloads, _, _, _} <- mixed_choice_role:moves(Core),
+         || {Kind, To, Label, Payloads, _, _, _} <- Module:State(),
             Kind =:= send orelse (is_tuple(Kind) andalso element(1, Kind) =:= turn)
         ].
 
 step({send, Who, To, Message}, World) ->
     Core = map_get(Who, World),
     Send = {send, To, Message, mixed_choice_role:data(Core), []},
-    {Sent, Next} = settle(mixed_choice_role:event(internal, Send, Core)),
+    {Sent, Next} = settle(mixed_choice_role:input({event, internal, Send}, Core)),
     Wire = {to, map_get(Who, #{role => peer, peer => role})},
     Twin = fun(Role) -> {_, [Message], _} = return(setelement(4, Send, untagged), Role) end,
     twin(Who, Twin, World#{Who := Next, Wire := map_get(Wire, World) ++ Sent});
 step({take, Who}, World) ->
     [{Tag, Message} | Rest] = map_get({to, Who}, World),
-    {[], Next} = settle(mixed_choice_role:deliver(Tag, Message, map_get(Who, World))),
+    {[], Next} = settle(mixed_choice_role:input(?MESSAGE(none, Tag, Message), map_get(Who, World))),
     Twin = fun(Role) -> {_, [], _} = deliver(Message, Role) end,
     twin(Who, Twin, World#{Who := Next, {to, Who} := Rest}).
 
@@ -185,12 +192,13 @@ refuses_what_the_peer_cannot_have_sent(_) ->
         ?assertEqual({error, {unexpected_message, Error#{message => Brief}}}, deliver(Message, Role))
      || {Message, Brief} <- [
             {{source, skipped}, {source, skipped, 0}},
-            {{source, tick, secret}, {source, tick, 1}},
             {{reader, tick}, {reader, tick, 0}},
             {{source}, {source}},
             {tick, tick}
         ]
     ],
+    Count = Error#{message => {source, tick, 1}, cause => wrong_payload_count, payloads => [0]},
+    ?assertEqual({error, {unexpected_message, Count}}, deliver({source, tick, secret}, Role)),
     {ok, _, Skipping} = return(gen_ticks_reader:send_skip(log), Role),
     ?assertMatch({error, {_, #{expected := [skipped, tick]}}}, deliver({source, other}, Skipping)).
 
@@ -217,6 +225,7 @@ a_violation_sends_nothing(_) ->
 
 timers_go_through_the_host(_) ->
     Stop = gen_feed_reader:send_stop(log),
+    Update = {keep_state_and_data, [{state_timeout, update, Stop}]},
     Fire = fun(Actions) ->
         {ok, [], New} = mixed_choice_embedded:new(feed, reader, {feed_reader, log}, #{id => 7}),
         {ok, [], Role} = return({keep_state_and_data, Actions}, New),
@@ -226,22 +235,46 @@ timers_go_through_the_host(_) ->
         ?assertMatch({done, [{reader, stop}], _}, Fire(Actions), Actions)
      || Actions <- [
             [{state_timeout, 1, Stop}],
-            [{timeout, 0, Stop}],
+            [{timeout, 1, Stop}],
             [{{timeout, name}, erlang:monotonic_time(millisecond), Stop, [{abs, true}]}],
-            [{state_timeout, 1, wrong}, {state_timeout, update, Stop}],
-            [{state_timeout, update, Stop}]
+            [{state_timeout, 1, wrong}, {next_event, internal, Update}]
         ]
     ].
 
+%% As in gen_statem, they come before the next message, and so cannot go by way of the mailbox.
+timeouts_of_zero_fire_in_the_same_call(_) ->
+    Stop = gen_feed_reader:send_stop(log),
+    [
+        ?assertMatch(
+            {done, [{reader, stop}], _},
+            return({keep_state_and_data, [{Timer, Time, Stop}]}, new(feed, reader, log))
+        )
+     || Timer <- [state_timeout, timeout, {timeout, name}], Time <- [0, update]
+    ],
+    ?assertEqual({messages, []}, process_info(self(), messages)).
+
+a_timer_that_fired_before_the_end_is_ignored(_) ->
+    Arm = {keep_state_and_data, [{{timeout, name}, 1, {stop, too_late}}]},
+    {ok, [], Armed} = return(Arm, new(feed, reader, log)),
+    Fired = receive {timeout, _, {mixed_choice, reader}} = Timeout -> Timeout end,
+    {done, _, Done} = return(gen_feed_reader:send_stop(log), Armed),
+    ?assertMatch({done, [], _}, event(info, Fired, Done)).
+
+%% A crash report of its host would spell out all that the role holds.
+prints_small(_) ->
+    Text = lists:flatten(io_lib:format("~0p", [new(feed, reader, log)])),
+    ?assertMatch("{mixed_choice_embedded,await_item_or_last,#Fun<" ++ _, Text).
+
 a_timeout_never_fires_into_a_later_round(_) ->
-    Arm = {keep_state_and_data, [{state_timeout, 0, gen_ticks_reader:send_skip(log)}]},
+    Arm = {keep_state_and_data, [{state_timeout, 1, gen_ticks_reader:send_skip(log)}]},
     {ok, [], Armed} = return(Arm, new(ticks, reader, log)),
     Fired = receive {timeout, _, {mixed_choice, reader}} = Timeout -> Timeout end,
     {ok, [], Later} = deliver({source, tick}, Armed),
     ?assertEqual({ok, [], Later}, event(info, Fired, Later)).
 
 replies_to_calls(_) ->
-    From = {self(), Ref = make_ref()},
+    Ref = make_ref(),
+    From = {self(), Ref},
     {ok, [], _} = event({call, From}, {keep_state, log, [{reply, From, hi}]}, new(feed, reader, log)),
     ?assertEqual({messages, [{Ref, hi}]}, process_info(self(), messages)).
 

@@ -36,7 +36,6 @@ end_per_suite(_) ->
 purged(Role) ->
     [Message || {purged, Message} <- puppet:events(Role)].
 
-%% A traced role takes the general path, and any other tries mixed_choice_express first.
 message_that_ends_a_role_is_purged(_) ->
     Try = fun(Answer, Options) ->
         On = fun
@@ -61,28 +60,31 @@ message_that_overtakes_the_start_is_purged(_) ->
     Settings = #{on => Quit, actions => [{next_event, internal, quit}]},
     {ok, P} = mixed_choice:start_role(eager, p, puppet:player(eager, p, Settings)),
     {ok, Q} = mixed_choice:start_role(eager, q, puppet:player(eager, q)),
-    Pids = #{p => P, q => Q},
+    Address = fun(Pid) -> mixed_choice_wire:address(Pid, self()) end,
+    Addresses = #{p => Address(P), q => Address(Q)},
+    Terms = #{session => self(), leader => Address(self()), addresses => Addresses, trace => off},
+    [mixed_choice_claim:send(real, eager, Role, Terms) || Role <- [p, q]],
     Tell = fun(Pid, Notice) -> Pid ! {'$mixed_choice', self(), Notice} end,
-    maps:foreach(fun(Role, Pid) -> Tell(Pid, {claim, eager, Role, Pids, off}) end, Pids),
     puppet:settled(P),
     sys:suspend(P),
-    Tell(Q, go),
+    Tell(Q, {go, #{}}),
     send(Q, p, {item, 1}),
     puppet:settled(Q),
-    Tell(P, go),
+    Tell(P, {go, #{}}),
     sys:resume(P),
     expect(p, [{purged, {q, item, 1}}, {terminate, shutdown, await_item}]).
 
 %% P has Q's items in its mailbox, behind the news that R has died.
 behind_a_failure(Settings) ->
     {Session, #{p := P, q := Q, r := R}} = puppet:session(items, [{p, Settings}, q, r]),
-    [sys:suspend(Pid) || Pid <- [Session, P, Q]],
+    erlang:suspend_process(Session),
+    [sys:suspend(Pid) || Pid <- [P, Q]],
     [send(Q, p, {item, N}) || N <- [1, 2, 3]],
     exit(R, kill),
     puppet:gone(R),
     sys:replace_state(P, fun(State) ->
         receive
-            {'$mixed_choice_down', _, _, R, _} = Down -> self() ! Down
+            {{'$mixed_choice_down', _}, _, _, R, _} = Down -> self() ! Down
         end,
         State
     end),
@@ -90,7 +92,7 @@ behind_a_failure(Settings) ->
     puppet:gone(Q),
     sys:resume(P),
     puppet:gone(P),
-    sys:resume(Session),
+    erlang:resume_process(Session),
     ?assertEqual({error, {role_failed, r, killed}}, mixed_choice:await(Session, 10000)).
 
 unread_mail_is_purged_when_a_peer_fails(_) ->

@@ -25,7 +25,8 @@ all() ->
         hung_role_is_not_waited_for,
         turn_comes_a_round_too_late,
         observer_waits_for_a_stuck_role,
-        death_after_the_observer_finished
+        death_after_the_observer_finished,
+        death_that_nobody_waits_for
     ].
 
 init_per_suite(Config) ->
@@ -42,7 +43,7 @@ init_per_suite(Config) ->
         "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } } }"
         "global protocol Once(role M, role W, role FD) {"
         "  mixed { beat() from W to FD; alive() from FD to M; go() from M to W;"
-        "          last() from M to W; }"
+        "          last() from W to M; bye() from M to W; }"
         "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } }",
         Config
     ),
@@ -65,31 +66,31 @@ crash_ends_the_session(_) ->
 delay_news(Of, Pid) ->
     sys:replace_state(Pid, fun(State) ->
         receive
-            {'$mixed_choice_down', _, process, Of, _} -> State
+            {{'$mixed_choice_down', _}, _, process, Of, _} -> State
         end
     end).
 
-%% B hears of A's crash and exits. C and the session hear of B's exit first.
+%% B hears of A's death and exits. C hears of B's exit first.
 bystander_is_never_blamed(_) ->
     {Session, #{a := A, b := B, c := C}} = puppet:session(timeout, [a, b, c]),
     #{state := State} = puppet:settled(C),
-    [sys:suspend(Pid) || Pid <- [Session, C]],
-    puppet:act(A, fun(_) -> exit(broken) end),
+    erlang:suspend_process(Session),
+    sys:suspend(C),
+    exit(A, broken),
     puppet:gone(B),
-    [delay_news(A, Pid) || Pid <- [Session, C]],
+    delay_news(A, C),
     sys:resume(C),
     expect(c, [{terminate, {shutdown, {role_failed, a, broken}}, State}]),
-    %% The session has yet to see A go.
-    sys:resume(Session),
-    Session ! {'$mixed_choice_down', make_ref(), process, A, broken},
+    erlang:resume_process(Session),
     ?assertEqual({error, {role_failed, a, broken}}, mixed_choice:await(Session, 10000)).
 
 %% W obeys the order to stop, and FD hears of that before its own order comes.
 stopping_is_nobodys_failure(_) ->
     {Session, #{w := W}} = watch(heartbeat),
-    sys:suspend(Session),
+    erlang:suspend_process(Session),
     W ! {'$mixed_choice', Session, {abort, session_stopped}},
     expect(fd, [{terminate, {shutdown, session_stopped}, await_beat}]),
+    erlang:resume_process(Session),
     mixed_choice:stop(Session).
 
 %% A role that is linked to one of another session dies with that one's reason.
@@ -237,8 +238,26 @@ observer_waits_for_a_stuck_role(_) ->
     ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)).
 
 death_after_the_observer_finished(_) ->
-    {Session, #{w := W, fd := FD}} = watch(once),
+    {Session, #{m := M, w := W}} = past_the_observer(),
+    kill(W),
+    send(M, w, go),
+    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)).
+
+%% W has made its last send, and is killed before it can hand in its data.
+death_that_nobody_waits_for(_) ->
+    {Session, #{m := M, w := W}} = past_the_observer(),
+    send(M, w, go),
+    expect(w, [{took, {m, go}}]),
+    send(W, m, last),
+    expect(m, [{took, {w, last}}]),
+    kill(W),
+    send(M, w, bye),
+    {ok, Results} = mixed_choice:await(Session, 10000),
+    ?assertEqual([fd, m], lists:sort(maps:keys(Results))).
+
+past_the_observer() ->
+    {_, #{w := W, fd := FD}} = Started = watch(once),
     send(W, fd, beat),
     puppet:gone(FD),
-    kill(W),
-    ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)).
+    expect(m, [{took, {fd, alive}}]),
+    Started.

@@ -17,7 +17,7 @@ groups() ->
     [{projects, [parallel], [after_eunit_in_the_shell, in_an_escript, a_broken_library]}].
 
 verdict() ->
-    mixed_choice_nif:stale(mixed_choice_commitments:new(), 0).
+    mixed_choice_nif:stale(mixed_choice_commitments:new([]), 0).
 
 after_its_module_is_deleted(_) ->
     ready = verdict(),

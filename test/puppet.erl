@@ -2,7 +2,7 @@
 %% when told to, and reports what happens to it as {puppet, Role, Event}.
 -module(puppet).
 
--export([session/2, session/3, player/2, player/3, callback/2]).
+-export([session/2, session/3, player/2, player/3, callback/2, next_state/3]).
 -export([send/3, act/2, expect/2, next/1, events/1, settled/1, await_state/2, gone/1]).
 -export([init/1, state/4, handle_event/4, purged/2, abandoned/2, terminate/3]).
 -export([code_change/4, format_status/1]).
@@ -131,15 +131,18 @@ state(State, Type, Content, Data) ->
 in_state(_, internal, ready, _) ->
     keep_state_and_data;
 in_state(State, cast, Message, #{module := Module} = Data) ->
-    [Next | _] = [
+    {next_state, next_state(Module, State, Message), report({took, Message}, Data)};
+in_state(State, Type, Content, Data) ->
+    {keep_state, report({State, Type, Content}, Data)}.
+
+%% Where a role module says that a message leads.
+next_state(Module, State, Message) ->
+    hd([
         Next
      || {Kind, Peer, Label, _, Next, _, _} <- Module:State(),
         Kind =:= recv orelse element(1, Kind) =:= switch,
         {Peer, Label} =:= {element(1, Message), element(2, Message)}
-    ],
-    {next_state, Next, report({took, Message}, Data)};
-in_state(State, Type, Content, Data) ->
-    {keep_state, report({State, Type, Content}, Data)}.
+    ]).
 
 handle_event(cast, {act, Fun}, _, Data) ->
     Fun(Data);

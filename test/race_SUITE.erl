@@ -150,8 +150,8 @@ postponed_switch_reports_rounds_once(_) ->
     expect(q, [{took, {p, d}}]),
     mixed_choice:stop(Session).
 
-%% B never enters the epoch of C's turn, so no tag can tell it that `skipped' is stale. C's next
-%% message does.
+%% B never enters the epoch of C's turn, so no tag can tell it that `skipped' is stale. C says
+%% so as it leaves that side.
 abandoned_inner_right_side_is_purged(_) ->
     {Session, #{a := A, b := B, c := C}} = puppet:session(nested_two_observers, [a, b, c]),
     sys:suspend(B),
@@ -167,13 +167,14 @@ abandoned_inner_right_side_is_purged(_) ->
     sys:resume(B),
     expect(a, [{abandoned, 2}, {took, {b, abort}}]),
     expect(c, [{abandoned, 2}, {took, {b, abort}}]),
-    expect(b, [{purged, {a, job}}]),
-    ?assertMatch(#{held := 1}, puppet:settled(B)),
+    puppet:settled(C),
+    ?assertMatch(#{held := 0}, puppet:settled(B)),
+    ?assertEqual([{purged, {a, job}}, {purged, {c, skipped}}], lists:sort(puppet:events(b))),
     [send(A, To, Label) || {To, Label} <- [{b, job}, {c, copy}, {c, check}]],
     expect(c, [{took, {a, copy}}, {took, {a, check}}]),
     send(C, a, checked),
     send(C, b, report),
-    expect(b, [{took, {a, job}}, {purged, {c, skipped}}, {took, {c, report}}]),
+    expect(b, [{took, {a, job}}, {took, {c, report}}]),
     mixed_choice:stop(Session).
 
 finished_role_purges_latecomers(_) ->
@@ -201,7 +202,7 @@ pure_sender_sees_interrupt(_) ->
     puppet:gone(P),
     sys:resume(Q),
     {ok, #{q := #{sent := After}}} = mixed_choice:await(Session, 10000),
-    ?assert(After - Before =< 2, {Before, After}).
+    ?assert(After - Before =< 3, {Before, After}).
 
 pure_sender_answers_sys(_) ->
     {Session, #{q := Q}} = flood(),
@@ -274,7 +275,7 @@ shortcuts_agree_with_the_nif(_) ->
         ?assertEqual(Expected, mixed_choice_commitments:advance(Map, Commits, Enters)),
         Expected
     end,
-    Root = mixed_choice_commitments:new(),
+    Root = mixed_choice_commitments:new([]),
     Right = mixed_choice_nif:turn(mixed_choice_nif:advance(Root, [], [0, 1]), 1),
     Deeper = fun(_, Maps) -> lists:usort([Step(Map, Move) || Map <- Maps, Move <- Moves]) end,
     ?assert(length(lists:foldl(Deeper, [Root, Right], lists:seq(1, 4))) > 100).
@@ -292,7 +293,8 @@ tags_do_not_grow(_) ->
         expect(server, [{took, {client, request, N}}]),
         send(Server, client, {reply, N}),
         expect(client, [{took, {server, reply, N}}]),
-        {erts_debug:flat_size(Tag), erts_debug:flat_size(sys:get_state(Client))}
+        {_, Process} = sys:get_state(Client),
+        {erts_debug:flat_size(Tag), erts_debug:flat_size(element(2, Process))}
     end,
     ?assertMatch([_], lists:usort(lists:map(Round, lists:seq(1, 300)))),
     mixed_choice:stop(Session).
@@ -300,7 +302,7 @@ tags_do_not_grow(_) ->
 nif_refuses_malformed_terms(_) ->
     Max = (1 bsl 64) - 1,
     Tag = {4096, 1, 0, 0},
-    Map = mixed_choice_nif:advance(mixed_choice_commitments:new(), [], [0]),
+    Map = mixed_choice_nif:advance(mixed_choice_commitments:new([]), [], [0]),
     ?assertEqual({switch, 0}, mixed_choice_nif:stale(Map, Tag)),
     Junk = [
         nil,

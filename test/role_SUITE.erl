@@ -7,7 +7,7 @@
 
 -import(puppet, [send/3, expect/2, act/2]).
 
-%% A traced role takes the general path, and any other tries mixed_choice_express first.
+%% An untraced role sends by a shorter way.
 all() ->
     [{group, traced}, {group, untraced}].
 
@@ -83,7 +83,7 @@ sent(Session) ->
         {trace_delivered, all, Delivered} -> ok
     end,
     {messages, Mail} = process_info(self(), messages),
-    [Message || {trace, _, 'receive', {'$mixed_choice', Of, _, Message}} <- Mail, Of =:= Session].
+    [Sent || {trace, _, 'receive', {_, Of, _, Sent}} <- Mail, Of =:= Session, is_tuple(Sent)].
 
 wrong_sends_reach_nobody(_) ->
     Wrong = [

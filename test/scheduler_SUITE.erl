@@ -73,7 +73,10 @@ one_roles_timeouts_keep_their_order_case(_) ->
             Named = [{{timeout, Time}, Time, Time} || Time <- [30000, 10000, 20000, 15000]],
             Changes = [{{timeout, 15000}, cancel}, {{timeout, 20000}, update, updated}],
             Absolute = {{timeout, at}, erlang:monotonic_time(millisecond) + 25000, at, [{abs, true}]},
-            {keep_state_and_data, Named ++ Changes ++ [Absolute, {state_timeout, 40000, ready}]};
+            Then = {next_event, internal, {then, Changes}},
+            {keep_state_and_data, Named ++ [Then, Absolute, {state_timeout, 40000, ready}]};
+        ({_, internal, {then, Changes}}, _) ->
+            {keep_state_and_data, Changes};
         ({_, {timeout, _}, Content}, Data) ->
             {keep_state, Data ++ [Content]};
         ({send_answer, state_timeout, ready}, Data) ->

@@ -147,7 +147,7 @@ another_generator_is_refused(Config) ->
         filename:join(Dir, "p.scr"), "global protocol Future(role A, role B) { x() from A to B; }"
     ),
     Files = harness:generate(File, Dir),
-    [harness:write(F, string:replace(harness:read(F), "abi => 1", "abi => 2")) || F <- Files],
+    [harness:write(F, string:replace(harness:read(F), "abi => 1", "abi => 9")) || F <- Files],
     harness:compile(Files, Dir),
     {error, {runtime_mismatch, #{fix := Fix}}} =
         mixed_choice:start(future, #{a => {future_a, []}, b => {future_b, []}}),

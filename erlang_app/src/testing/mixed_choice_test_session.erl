@@ -121,10 +121,10 @@ request(Client, {Kind, Role, Content}, #world{calls = Calls} = Before) ->
 order(Role, Order, #world{network = Before, timeout = Timeout} = World0) ->
     Pid = mixed_choice_test_network:pid(Role, Before),
     Answer = mixed_choice_test_role:order(Pid, Order, Timeout),
-    Network = mixed_choice_test_network:absorb(Before),
-    Mail = mixed_choice_test_role:mail(Pid),
+    %% What a role has sent itself is in its mailbox before any timer of the same turn can fire.
+    Counted = mixed_choice_test_network:count_mail(Role, mixed_choice_test_role:mail(Pid), Before),
     #world{states = States, data = Data, excused = Excused} =
-        World = World0#world{network = mixed_choice_test_network:count_mail(Role, Mail, Network)},
+        World = World0#world{network = mixed_choice_test_network:absorb(Counted)},
     case Answer of
         {playing, State, More} ->
             World#world{states = States#{Role => State}, excused = lists:usort(More ++ Excused)};

@@ -1,0 +1,143 @@
+%% A role under load. Its heap follows the load and goes back to what its owner chose, and the end
+%% of its session does not wait behind its backlog.
+-module(load_SUITE).
+
+-compile([export_all, nowarn_export_all]).
+
+-include_lib("stdlib/include/assert.hrl").
+
+-define(BACKLOG, 4000).
+
+suite() -> [{timetrap, {minutes, 2}}].
+
+all() ->
+    [
+        busy_role_gets_a_larger_heap,
+        heap_limit_is_respected,
+        backlog_leaves_the_heap,
+        the_owners_choice_stands,
+        stop_overtakes_a_backlog,
+        death_overtakes_a_backlog,
+        finished_peer_overtakes_nothing
+    ].
+
+init_per_suite(Config) ->
+    harness:load_text(
+        "global protocol Flood(role P, role Q) {"
+        "  rec X { choice at Q { item(N) from Q to P; continue X; } or { last() from Q to P; } } }",
+        Config
+    ),
+    Config.
+
+end_per_suite(_) ->
+    ok.
+
+%%% The heap
+
+%% The flags of a process that has just made so many moves, and then of one that has made none. The
+%% last look is put in the future, so that no clock decides the test.
+flags_after(Moves, SpawnOptions) ->
+    {Session, #{p := P}} = backlog(Moves, #{}),
+    sys:resume(P),
+    #{received := Moves} = puppet:settled(P),
+    {_, Process} = sys:get_state(P),
+    mixed_choice:stop(Session),
+    Look = fun() ->
+        Role = element(2, Process),
+        Size = fun() -> element(2, process_info(self(), min_heap_size)) end,
+        Usual = Size(),
+        Later = os:perf_counter() + erlang:convert_time_unit(60, second, perf_counter),
+        Load = mixed_choice_load:look(Role, setelement(2, mixed_choice_load:new(), Later)),
+        Busy = Size(),
+        mixed_choice_load:look(Role, Load),
+        exit({Usual, Busy, Size()})
+    end,
+    {_, Monitor} = spawn_opt(Look, [monitor | SpawnOptions]),
+    receive
+        {'DOWN', Monitor, process, _, Sizes} -> Sizes
+    end.
+
+busy_role_gets_a_larger_heap(_) ->
+    ?assertMatch({Usual, Busy, Usual} when Busy > Usual, flags_after(10, [])).
+
+heap_limit_is_respected(_) ->
+    ?assertMatch({Usual, Usual, Usual}, flags_after(10, [{max_heap_size, 10000}])).
+
+backlog_leaves_the_heap(_) ->
+    ?assertEqual([off_heap, on_heap], places([])).
+
+the_owners_choice_stands(_) ->
+    ?assertEqual([off_heap, off_heap], places([{message_queue_data, off_heap}])).
+
+%% Where P keeps its mailbox as it starts on a backlog, and when it is through.
+places(SpawnOptions) ->
+    Test = self(),
+    Tell = fun(_) ->
+        Test ! process_info(self(), message_queue_data),
+        keep_state_and_data
+    end,
+    On = fun
+        (_, cast, {q, item, 1}, Data) -> Tell(Data), default;
+        (_, _, _, _) -> default
+    end,
+    {Session, #{p := P}} = backlog(?BACKLOG, #{on => On, options => #{spawn_opt => SpawnOptions}}),
+    resume(P),
+    #{received := ?BACKLOG} = puppet:settled(P),
+    sys:suspend(P),
+    puppet:act(P, Tell),
+    resume(P),
+    Places = [receive {message_queue_data, Place} -> Place end || _ <- [first, last]],
+    mixed_choice:stop(Session),
+    Places.
+
+%%% The end of the session
+
+stop_overtakes_a_backlog(_) ->
+    {Session, #{p := P, q := Q}} = backlog(?BACKLOG, #{}),
+    spawn_link(fun() -> mixed_choice:stop(Session) end),
+    puppet:gone(Q),
+    resume(P),
+    ?assertEqual({error, stopped}, mixed_choice:await(Session, 10000)),
+    purged_all({shutdown, session_stopped}).
+
+death_overtakes_a_backlog(_) ->
+    {Session, #{p := P, q := Q}} = backlog(?BACKLOG, #{}),
+    erlang:suspend_process(Session),
+    exit(Q, kill),
+    puppet:gone(Q),
+    resume(P),
+    puppet:gone(P),
+    erlang:resume_process(Session),
+    ?assertEqual({error, {role_failed, q, killed}}, mixed_choice:await(Session, 10000)),
+    purged_all({shutdown, {role_failed, q, killed}}).
+
+finished_peer_overtakes_nothing(_) ->
+    {Session, #{p := P, q := Q}} = backlog(?BACKLOG, #{}),
+    puppet:send(Q, p, last),
+    puppet:gone(Q),
+    resume(P),
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)),
+    ?assertEqual(items() ++ [{q, last}], [Message || {took, Message} <- puppet:events(p)]).
+
+purged_all(Reason) ->
+    Purged = [{purged, Item} || Item <- items()],
+    ?assertEqual(Purged ++ [{terminate, Reason, await_item_or_last}], puppet:events(p)).
+
+items() -> [{q, item, N} || N <- lists:seq(1, ?BACKLOG)].
+
+%% P is suspended, with items in its mailbox.
+backlog(Count, Settings) ->
+    {_, #{p := P, q := Q}} = Started = puppet:session(flood, [{p, Settings}, q]),
+    puppet:settled(P),
+    sys:suspend(P),
+    [puppet:send(Q, p, {item, N}) || N <- lists:seq(1, Count)],
+    puppet:settled(Q),
+    Started.
+
+%% Resumes a role with a look at its load overdue.
+resume(Pid) ->
+    sys:replace_state(Pid, fun({State, Process}) ->
+        Load = element(4, Process),
+        {State, setelement(4, Process, setelement(1, Load, os:perf_counter()))}
+    end),
+    sys:resume(Pid).
