@@ -38,8 +38,16 @@ init_per_testcase(_, Config) ->
     [{peers, [start_node(Cookie, Dirs) || _ <- [1, 2, 3]]} | Config].
 
 end_per_testcase(_, Config) ->
-    [catch peer:stop(Peer) || {Peer, _} <- proplists:get_value(peers, Config)],
+    [stop_node(Peer) || {Peer, _} <- proplists:get_value(peers, Config)],
     ok.
+
+%% The case may have killed it.
+stop_node(Peer) ->
+    try
+        peer:stop(Peer)
+    catch
+        exit:_ -> ok
+    end.
 
 start_node(Cookie, Dirs) ->
     {ok, Socket} = gen_tcp:listen(0, [{ip, loopback}]),

@@ -18,13 +18,15 @@ all() ->
         the_owners_choice_stands,
         stop_overtakes_a_backlog,
         death_overtakes_a_backlog,
-        finished_peer_overtakes_nothing
+        finished_peer_overtakes_nothing,
+        finished_peer_is_not_taken_for_dead
     ].
 
 init_per_suite(Config) ->
     harness:load_text(
         "global protocol Flood(role P, role Q) {"
-        "  rec X { choice at Q { item(N) from Q to P; continue X; } or { last() from Q to P; } } }",
+        "  rec X { choice at Q { item(N) from Q to P; continue X; } or { last() from Q to P; } } }"
+        "global protocol Apart(role P, role Q, role R) { hi() from Q to R; bye() from P to R; }",
         Config
     ),
     Config.
@@ -118,6 +120,17 @@ finished_peer_overtakes_nothing(_) ->
     resume(P),
     ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)),
     ?assertEqual(items() ++ [{q, last}], [Message || {took, Message} <- puppet:events(p)]).
+
+%% P looks ahead just as it has Q's last word in hand, and finds Q's exit behind it.
+finished_peer_is_not_taken_for_dead(_) ->
+    {Session, #{p := P, q := Q}} = puppet:session(apart, [p, q, r]),
+    puppet:settled(P),
+    sys:suspend(P),
+    puppet:send(Q, r, hi),
+    puppet:gone(Q),
+    puppet:send(P, r, bye),
+    resume(P),
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
 
 purged_all(Reason) ->
     Purged = [{purged, Item} || Item <- items()],

@@ -221,8 +221,12 @@ early_stop_and_linked_exit_fail_case(_) ->
 violation_is_printed_with_its_run_case(_) ->
     Server = script(fun({await_thanks, cast, {client, cancel}}, Data) -> {next_state, await_ask, Data} end),
     ct:capture_start(),
-    {'EXIT', {{run_failed, {seed, Seed}, Failure, Lines}, _}} =
-        (catch mixed_choice:test(ask, #{server => Server})),
+    {run_failed, {seed, Seed}, Failure, Lines} =
+        try
+            mixed_choice:test(ask, #{server => Server})
+        catch
+            error:Raised -> Raised
+        end,
     ct:capture_stop(),
     ?assertMatch({role_failed, server, {protocol_violation, #{state := await_thanks}}}, Failure),
     Printed = iolist_to_binary(ct:capture_get()),

@@ -173,4 +173,8 @@ rest(Core, #embedded{tags = Tags, id = Id, resume = Resume}) ->
 -spec seal([message()], #embedded{}) -> {ok | done, [message()], role()}.
 seal(Out, #embedded{core = Core} = Embedded) ->
     State = mixed_choice_role:state(Core),
-    {if State =:= done -> done; true -> ok end, Out, {?MODULE, State, mixed_choice_sealed:seal(Embedded)}}.
+    Role = {?MODULE, State, mixed_choice_sealed:seal(Embedded)},
+    case State of
+        done -> {done, Out, Role};
+        _ -> {ok, Out, Role}
+    end.

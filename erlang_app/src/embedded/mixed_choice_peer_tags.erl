@@ -37,7 +37,8 @@
 %% Follows the one peer of a role, from the start of their protocol.
 -spec new(machine()) -> {ok, tags()} | {error, term()}.
 new(#{description := #{protocol := Protocol, role := Role, roles := Roles} = Own}) ->
-    case [mixed_choice_machine:load(Protocol, Peer) || [{Peer, _}] <- [lists:keydelete(Role, 1, Roles)]] of
+    Others = lists:keydelete(Role, 1, Roles),
+    case [mixed_choice_machine:load(Protocol, Peer) || [{Peer, _}] <- [Others]] of
         [{ok, #{description := #{role := Peer} = Theirs} = Machine}] ->
             case mixed_choice_launch:agree([{Role, Own}, {Peer, Theirs}]) of
                 {ok, _} -> new(Role, Machine, ambiguities(Machine));
@@ -99,7 +100,9 @@ explain(_, _) ->
 explain(Message, [Place | Later] = Places, Tags) ->
     #place{state = #state{name = Name, outputs = Outputs}, commitments = Commitments} = Place,
     case mixed_choice_machine:sending(Tags#tags.role, Message, Outputs) of
-        #move{kind = send, next = Name, commits = [], enters = []} when Places =:= Tags#tags.places ->
+        #move{kind = send, next = Name, commits = [], enters = []} when
+            Places =:= Tags#tags.places
+        ->
             %% One more of a stream changes nothing.
             {mixed_choice_commitments:tag(Commitments), Tags};
         #move{kind = send} = Move ->
@@ -154,7 +157,7 @@ follow(#move{commits = Commits, enters = Enters} = Move, Commitments, Machine) -
 
 %% Each label that the peer can send both before and after taking a message, with different
 %% meanings.
--spec ambiguities(machine()) -> [{mixed_choice_machine:state(), Label :: atom(), Crossed :: atom()}].
+-spec ambiguities(machine()) -> [{State :: atom(), Label :: atom(), Crossed :: atom()}].
 ambiguities(Machine) ->
     [
         {State#state.name, Label, Input#move.label}
@@ -168,10 +171,10 @@ ambiguities(Machine) ->
 -spec lost(#move{}, #state{}, machine()) -> [#move{}].
 lost(#move{commits = Commits, enters = Enters} = Input, #state{outputs = Outputs}, Machine) ->
     Same = fun(#move{kind = Kind, label = Label, next = Next}) -> {Kind, Label, Next} end,
+    #state{outputs = Then} = mixed_choice_machine:target(Input, Machine),
     Open = [
         Same(Turn)
-     || #move{kind = {turn, Mixed}} = Turn <- (mixed_choice_machine:target(Input, Machine))#state.outputs,
-        not lists:member(Mixed, Commits ++ Enters)
+     || #move{kind = {turn, Mixed}} = Turn <- Then, not lists:member(Mixed, Commits ++ Enters)
     ],
     [Move || Move <- Outputs, not lists:member(Same(Move), Open)].
 

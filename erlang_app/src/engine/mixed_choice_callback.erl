@@ -15,8 +15,7 @@ init(Callback, Args) ->
         Other -> {stop, {bad_return_from_init, Other}}
     end.
 
--spec handle_event(module(), gen_statem:event_type(), term(), mixed_choice_machine:state(), term()) ->
-    term().
+-spec handle_event(module(), gen_statem:event_type(), term(), State :: atom(), term()) -> term().
 handle_event(Callback, Type, Content, State, Data) ->
     case erlang:function_exported(Callback, handle_event, 4) of
         true ->

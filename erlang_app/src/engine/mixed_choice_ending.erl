@@ -21,7 +21,7 @@
 %% The steps of a role in `done'. It purges all that it holds, and then says that it has finished.
 -spec finish(role(), Steps :: non_neg_integer()) -> step().
 finish(#role{agenda = Agenda} = Role, Steps) when Agenda =/= none ->
-    finish(lists:foldl(fun settle/2, Role#role{agenda = none}, mixed_choice_agenda:drain(Agenda)), Steps);
+    finish(settle(Role), Steps);
 finish(#role{inbox = Inbox} = Role, 0) when map_size(Inbox) > 0 ->
     {busy, cancel_timers(Role)};
 finish(#role{inbox = Inbox} = Role, Steps) when map_size(Inbox) > 0 ->
@@ -37,7 +37,11 @@ finish(Role, _) ->
         false -> {done, Finished}
     end.
 
-%% Input that was waiting when the role ended.
+%% Deals with the input that was waiting when the role ended.
+-spec settle(role()) -> role().
+settle(#role{agenda = Agenda} = Role) ->
+    lists:foldl(fun settle/2, Role#role{agenda = none}, mixed_choice_agenda:drain(Agenda)).
+
 -spec settle(mixed_choice_role:input(), role()) -> role().
 settle(?MESSAGE(_, Tag, Message), #role{inbox = Inbox} = Role) ->
     Role#role{inbox = mixed_choice_inbox:hold(Tag, Message, Inbox)};
@@ -59,7 +63,8 @@ too_late({call, From}) -> gen_statem:reply(From, {error, finished});
 too_late(_) -> ok.
 
 -spec say_finished(role()) -> role().
-say_finished(#role{phase = done, ties = #ties{said = nothing, name = Name, peers = Peers}} = Role) ->
+say_finished(#role{phase = done, ties = #ties{said = nothing} = Ties} = Role) ->
+    #ties{name = Name, peers = Peers} = Ties,
     mixed_choice_peers:report({finished, mixed_choice_failure:excused(Role#role.failure)}, Peers),
     said(finished, mixed_choice_peers:tell_all({finished, Name}, Peers), Role);
 say_finished(Role) ->
@@ -94,12 +99,16 @@ abort(Cause, Role) ->
 obey(Cause, #role{ties = #ties{said = Said, peers = Peers}} = Role) ->
     mixed_choice_peers:report({abort, Cause}, Peers),
     Told = mixed_choice_peers:tell_playing({abort, Cause}, Peers),
-    {abort, Cause, said(if Said =:= finished -> Said; true -> aborted end, Told, Role)}.
+    case Said of
+        finished -> {abort, Cause, said(finished, Told, Role)};
+        _ -> {abort, Cause, said(aborted, Told, Role)}
+    end.
 
 %% The session cannot do without a peer that may fail. An observer that `ignored' the death is at
 %% fault itself, which a test must be able to tell.
 -spec give_up(ignored | too_late, mixed_choice:role(), Reason :: term(), role()) -> step().
-give_up(Verdict, Peer, Reason, #role{ties = #ties{machine = #{description := Description}}} = Role) ->
+give_up(Verdict, Peer, Reason, #role{ties = #ties{machine = Machine}} = Role) ->
+    #{description := Description} = Machine,
     case abort(mixed_choice_reason:cause(Peer, Reason, Description), Role) of
         {abort, Cause, Aborted} when Verdict =:= ignored -> {stop, {shutdown, Cause}, Aborted};
         Step -> Step
@@ -123,7 +132,8 @@ public_reason(Reason, Events, #role{state = State, data = Data, ties = #ties{mac
         log => []
     },
     Short = mixed_choice_reason:shorten(Reason),
-    mixed_choice_reason:shorten(mixed_choice_reason:conceal(Short, map_get(callback, Machine), Status)).
+    #{callback := Callback} = Machine,
+    mixed_choice_reason:shorten(mixed_choice_reason:conceal(Short, Callback, Status)).
 
 %% For a host that has no unread mail for the role.
 -spec close(reasons(), role()) -> {exception() | none, role()}.
@@ -134,10 +144,9 @@ close(Reasons, Role) ->
 %% tells the session how the role has ended. Gives the first exception among those callbacks too.
 -spec close(reasons(), Unread :: fun(() -> mixed_choice:message() | none), role()) ->
     {exception() | none, role()}.
-close({Reason, Public}, Unread, #role{agenda = Agenda} = Role0) ->
-    Waiting = mixed_choice_agenda:drain(Agenda),
-    Role1 = lists:foldl(fun settle/2, cancel_timers(Role0#role{agenda = none}), Waiting),
-    {Crash, #role{state = State, data = Data, ties = Ties} = Role} = drain(Unread, none, Role1),
+close({Reason, Public}, Unread, Before) ->
+    {Crash, Role} = drain(Unread, none, settle(cancel_timers(Before))),
+    #role{state = State, data = Data, ties = Ties} = Role,
     Args = [Reason, State#state.name, Data],
     try mixed_choice_callback:optional(map_get(callback, Ties#ties.machine), terminate, Args, ok) of
         _ when Crash =:= none -> {none, leave(is_clean(Reason), Public, Role)};
@@ -155,14 +164,19 @@ crashed(Crash, Role) ->
 -spec drain(fun(() -> mixed_choice:message() | none), Crash, role()) -> {Crash, role()} when
     Crash :: exception() | none.
 drain(Unread, First, #role{inbox = Inbox} = Role) ->
-    case if map_size(Inbox) =:= 0 -> {Unread(), Inbox}; true -> mixed_choice_inbox:take_any(Inbox) end of
+    Next =
+        case map_size(Inbox) of
+            0 -> {Unread(), Inbox};
+            _ -> mixed_choice_inbox:take_any(Inbox)
+        end,
+    case Next of
         {none, _} ->
             {First, Role};
         {Message, Rest} ->
-            case mixed_choice_move:purge(Message, Rest, Role) of
-                {crash, Crash, _} when First =:= none -> drain(Unread, Crash, Role#role{inbox = Rest});
-                {crash, _, _} -> drain(Unread, First, Role#role{inbox = Rest});
-                Purged -> drain(Unread, First, Purged)
+            case {mixed_choice_move:purge(Message, Rest, Role), First} of
+                {{crash, Crash, _}, none} -> drain(Unread, Crash, Role#role{inbox = Rest});
+                {{crash, _, _}, _} -> drain(Unread, First, Role#role{inbox = Rest});
+                {Purged, _} -> drain(Unread, First, Purged)
             end
     end.
 
@@ -171,9 +185,10 @@ is_clean({shutdown, _}) -> true;
 is_clean(Reason) -> Reason =:= normal orelse Reason =:= shutdown.
 
 -spec leave(Clean :: boolean(), Public :: term(), role()) -> role().
-leave(Clean, Public, Role0) ->
-    #role{data = Data, ties = #ties{name = Name, machine = Machine, peers = Peers} = Ties} =
-        Role = if Clean -> say_finished(Role0); true -> Role0 end,
+leave(true, Public, #role{phase = done, ties = #ties{said = nothing}} = Role) ->
+    leave(true, Public, say_finished(Role));
+leave(Clean, Public, #role{data = Data, ties = Ties} = Role) ->
+    #ties{name = Name, machine = Machine, peers = Peers} = Ties,
     Failure =
         case is_map_key(Name, map_get(failable, Machine)) of
             true -> {down, Name, Public};

@@ -56,7 +56,8 @@ notice({stuck, Peer, Reason, By, Tag}, #failure{stuck = Stuck} = Failure) ->
     down(Peer, Reason, Failure#failure{stuck = Stuck#{{Peer, By} => Tag}}).
 
 %% Going right at an earlier frame undoes the excuses made after it.
--spec went_right(mixed_choice_machine:mixed(), tag(), machine(), failure()) -> {[post()], failure()}.
+-spec went_right(mixed_choice_machine:mixed(), tag(), machine(), failure()) ->
+    {[post()], failure()}.
 went_right(Mixed, Tag, #{description := #{role := Name, roles := Roles} = Description}, Failure) ->
     #{mixed := #{Mixed := #{observer := Observer, failed := Failed}}} = Description,
     case {[Peer || Observer =:= Name, Peer <- Failed], Failure} of
@@ -122,7 +123,8 @@ wait(_, _, _, _, none) ->
 wait(#state{inputs = Inputs} = State, Commitments, Playing, Machine, #failure{} = Failure0) ->
     Judge = fun
         ({Peer, Reason}, {Posts, Failure}) ->
-            Observers = [O || O <- map_get(Peer, map_get(failable, Machine)), lists:member(O, Playing)],
+            #{failable := #{Peer := All}} = Machine,
+            Observers = [Observer || Observer <- All, lists:member(Observer, Playing)],
             CanSwitch = mixed_choice_machine:excusing(switch, Peer, State, Machine) =/= [],
             case CanSwitch andalso rescue(verdicts(Peer, Failure#failure.heard, Commitments)) of
                 coming -> {Posts, Failure};

@@ -242,7 +242,8 @@ unindex(Tag, #lane{openers = Openers, turns = Turns} = Lane) ->
     end.
 
 %% A message that bears the role's own tag needs no call to the NIF.
--spec verdict(tag(), commitments()) -> ready | early | stale | {switch, mixed_choice_machine:mixed()}.
+-spec verdict(tag(), commitments()) ->
+    ready | early | stale | {switch, mixed_choice_machine:mixed()}.
 verdict(Tag, {Tag, _, _, _}) -> ready;
 verdict(Tag, Commitments) -> mixed_choice_nif:stale(Commitments, Tag).
 

@@ -281,10 +281,15 @@ enter(#move{commits = Commits, enters = Enters} = Move, Data, Ready, Sent, Recei
             {[], []} -> Before;
             _ -> mixed_choice_commitments:advance(Before, Commits, Enters)
         end,
-    #state{phase = Phase} = State = element(Move#move.position, States),
+    State = element(Move#move.position, States),
+    Phase =
+        case State of
+            #state{phase = ready} -> Ready;
+            #state{phase = Other} -> Other
+        end,
     #role{
         state = State,
-        phase = if Phase =:= ready -> Ready; true -> Phase end,
+        phase = Phase,
         commitments = Commitments,
         data = Data,
         sent = Sent,

@@ -1,5 +1,5 @@
-%% @private Makes an exit reason fit to be shared. The reason for a role's failure is copied to every
-%% peer, and on to their logs, so it must be small and must keep the role's secrets.
+%% @private Makes an exit reason fit to be shared. The reason for a role's failure is copied to
+%% every peer, and on to their logs, so it must be small and must keep the role's secrets.
 -module(mixed_choice_reason).
 
 -export([exit_reason/1, shorten/1, conceal/3, cause/3]).
@@ -96,8 +96,8 @@ pair(_) -> {'...', '...'}.
 
 %%% Secrets
 
-%% Hides in a reason what the callback module's format_status/1 hides in a status: the reason itself,
-%% and each value that it drops from the data or the events. Such a value becomes '_'.
+%% Hides in a reason what the callback module's format_status/1 hides in a status: the reason
+%% itself, and each value that it drops from the data or the events. Such a value becomes '_'.
 -spec conceal(term(), module(), gen_statem:format_status()) -> term().
 conceal({protocol_violation, #{attempted := _}} = HasNoData, _, _) ->
     HasNoData;

@@ -18,7 +18,8 @@
 %% After a send on `ready', the next `ready' waits for 6 and 8.
 -module(mixed_choice_role).
 
--export([new/2, start/5, input/2, resume/1, resume/2, remind/1, act/2, vital/1, overtake/3, code_change/3]).
+-export([new/2, start/5, input/2, resume/1, resume/2, remind/1, act/2]).
+-export([vital/1, overtake/3, code_change/3]).
 -export([machine/1, state/1, data/1, set_data/2, peers/1, set_peers/2, timers/1, postponed/1]).
 -export([name/1, excused/1, sent/1, moves_made/1, info/1]).
 
@@ -35,13 +36,14 @@
 %% The runtime's own mail, as in mixed_choice_wire.hrl, or any other event.
 -type input() :: tuple() | {event, gen_statem:event_type(), Content :: term()}.
 %% `busy': call resume/1 or remind/1. After `done' or any of the last three, the host is to call
-%% mixed_choice_ending:close/3. `abort' means that the session is over through no fault of this role.
+%% mixed_choice_ending:close/3. `abort': the session is over, through no fault of this role.
 -type step() ::
     {idle | hibernate | busy | done, role()}
     | {abort, mixed_choice_reason:cause(), role()}
     | {stop, Reason :: term(), role()}
     | {crash, mixed_choice_reason:exception(), role()}.
 -type steps() :: non_neg_integer().
+-type found() :: mixed_choice_inbox:found().
 
 %%% Starting
 
@@ -63,7 +65,7 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
                     machine = Machine,
                     states = States,
                     peers = mixed_choice_peers:unconnected(Name),
-                    turn = if Callback =:= mixed_choice_host_callbacks -> 1; true -> ?TURN end
+                    turn = turn(Callback)
                 }
             },
             case mixed_choice_actions:read(Actions) of
@@ -73,6 +75,11 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
         {stop, _} = Stop ->
             Stop
     end.
+
+%% A host of many hands its user one event at a time.
+-spec turn(module()) -> pos_integer().
+turn(mixed_choice_host_callbacks) -> 1;
+turn(_) -> ?TURN.
 
 %% Takes the first turn. `Early' is the input that came before the session started, oldest first.
 -spec start(
@@ -106,6 +113,9 @@ input(?NOTICE(_, resume), #role{ties = Ties} = Role) ->
     resume(Role#role{ties = Ties#ties{reminded = false}});
 input(?NOTICE(_, {abort, Cause}), Role) ->
     mixed_choice_ending:obey(Cause, Role);
+%% This never waits, so that vital/1 cannot take the peer's exit for a failure.
+input(?NOTICE(_, {finished, _} = Finished), Role) ->
+    resume(note(Finished, Role));
 input(Input, #role{phase = Phase, agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
     case Phase =:= ready orelse mixed_choice_agenda:is_pressing(Agenda) of
         true -> attend(Role#role{agenda = mixed_choice_agenda:defer(Input, Agenda)}, Steps);
@@ -186,9 +196,10 @@ note(_, Role) ->
 -spec down(mixed_choice:role(), Reason :: term(), role(), pos_integer()) -> step().
 down(Peer, Reason, #role{phase = Phase, failure = Failure} = Role0, Steps) ->
     Role = set_peers(mixed_choice_peers:gone(Peer, peers(Role0)), Role0),
+    Without = Role#role{failure = mixed_choice_failure:down(Peer, Reason, Failure)},
     case {Phase, tolerates(Peer, Role)} of
         {done, _} -> attend(Role, Steps);
-        {_, true} -> attend(Role#role{failure = mixed_choice_failure:down(Peer, Reason, Failure)}, Steps);
+        {_, true} -> attend(Without, Steps);
         {_, false} -> mixed_choice_ending:abort({role_failed, Peer, Reason}, Role)
     end.
 
@@ -201,7 +212,8 @@ tolerates(Peer, #role{ties = #ties{machine = #{failable := Failable}, peers = Pe
 vital(#role{phase = done}) ->
     #{};
 vital(Role) ->
-    maps:filter(fun(_, Who) -> not tolerates(Who, Role) end, mixed_choice_peers:monitors(peers(Role))).
+    Monitors = mixed_choice_peers:monitors(peers(Role)),
+    maps:filter(fun(_, Who) -> not tolerates(Who, Role) end, Monitors).
 
 %% Hands in the end of the session ahead of some input, which is then purged with the rest.
 -spec overtake(End :: input(), input(), role()) -> step().
@@ -244,7 +256,8 @@ inserted(#role{agenda = Agenda} = Role, Steps) ->
 
 -spec deaths(role(), pos_integer()) -> step().
 deaths(#role{state = State, commitments = Commitments, sent = Sent} = Role, Steps) ->
-    case mixed_choice_failure:review(State, {Commitments, Sent}, machine(Role), Role#role.failure) of
+    Failure = Role#role.failure,
+    case mixed_choice_failure:review(State, {Commitments, Sent}, machine(Role), Failure) of
         carry_on ->
             switch(Role, Steps);
         {tell, Peer, Reason} ->
@@ -270,13 +283,12 @@ switch(#role{state = #state{inputs = Inputs}, commitments = Commitments} = Role,
     case mixed_choice_inbox:switch(Inputs, Commitments, Role#role.inbox) of
         none when Role#role.phase =:= ready -> next(mixed_choice_move:announce(Role), Steps - 1);
         none -> due(Role, Steps);
-        {offer, _, Tag, _} = Found -> abandon(Found, mixed_choice_move:abandon(Tag, Role), Role, Steps);
+        {offer, _, Tag, _} = It -> abandon(It, mixed_choice_move:abandon(Tag, Role), Role, Steps);
         Found -> found(Found, Role, Steps)
     end.
 
 %% A host hands its user one event at a time, and the user may move between any two.
--spec abandon(mixed_choice_inbox:found(), mixed_choice_move:moved() | none, role(), pos_integer()) ->
-    step().
+-spec abandon(found(), mixed_choice_move:moved() | none, role(), pos_integer()) -> step().
 abandon(Found, none, Role, Steps) ->
     found(Found, Role, Steps);
 abandon({offer, #move{label = Label}, _, _} = Found, #role{ties = Ties} = Told, _, Steps) when
@@ -298,19 +310,20 @@ due(#role{agenda = Agenda} = Role, Steps) ->
 fire(Timer, Ref, #role{timers = Timers} = Role, Steps) ->
     case mixed_choice_timers:take(Timer, Ref, Timers) of
         {Content, Others} ->
-            mixed_choice_wire:observe(mixed_choice_peers:wire(peers(Role)), {event, Timer, Content}),
+            Wire = mixed_choice_peers:wire(peers(Role)),
+            mixed_choice_wire:observe(Wire, {event, Timer, Content}),
             next(mixed_choice_move:handle({Timer, Content}, Role#role{timers = Others}), Steps - 1);
         none ->
             next(Role, Steps)
     end.
 
--spec ready(role()) -> mixed_choice_inbox:found().
+-spec ready(role()) -> found().
 ready(#role{phase = Phase}) when Phase =:= paused; Phase =:= paused_on_switch ->
     none;
 ready(#role{state = #state{inputs = Inputs}, commitments = Commitments, inbox = Inbox}) ->
     mixed_choice_inbox:ready(Inputs, Commitments, Inbox).
 
--spec found(mixed_choice_inbox:found() | false, role(), pos_integer()) -> step().
+-spec found(found() | false, role(), pos_integer()) -> step().
 found({offer, Move, Tag, Message}, Role, Steps) ->
     next(mixed_choice_move:offer(Move, Tag, Message, Role), Steps - 1);
 found({behind, Inbox}, Role, Steps) ->
@@ -333,7 +346,8 @@ wait(#role{state = State, commitments = Commitments, failure = Before} = Role) -
     Playing = mixed_choice_peers:playing(peers(Role)),
     case mixed_choice_failure:wait(State, Commitments, Playing, machine(Role), Before) of
         {Posts, Failure} ->
-            rest(set_peers(mixed_choice_peers:tell(Posts, peers(Role)), Role#role{failure = Failure}));
+            Peers = mixed_choice_peers:tell(Posts, peers(Role)),
+            rest(set_peers(Peers, Role#role{failure = Failure}));
         {Verdict, Peer, Reason} ->
             mixed_choice_ending:give_up(Verdict, Peer, Reason, Role)
     end.
@@ -348,7 +362,8 @@ rest(#role{agenda = Before} = Role) ->
 -spec code_change(term(), term(), role()) -> {ok, role()} | {refused, term()}.
 code_change(Vsn, Extra, #role{data = Data} = Role) ->
     #{callback := Callback} = machine(Role),
-    case mixed_choice_callback:optional(Callback, code_change, [Vsn, state(Role), Data, Extra], {ok, Data}) of
+    Args = [Vsn, state(Role), Data, Extra],
+    case mixed_choice_callback:optional(Callback, code_change, Args, {ok, Data}) of
         {ok, Changed} -> {ok, Role#role{data = Changed}};
         Reason -> {refused, Reason}
     end.

@@ -3,8 +3,8 @@
 -include("../protocol/mixed_choice_machine.hrl").
 -include("../session/mixed_choice_wire.hrl").
 
-%% `ready' is still to be announced, or is to be announced `again' after a send on `ready'. A role is
-%% paused when its callback has postponed a message. It only passes through a `silent' state.
+%% `ready' is still to be announced, or is to be announced `again' after a send on `ready'. A role
+%% is paused when its callback has postponed a message. It only passes through a `silent' state.
 -type phase() :: ready | again | waiting | paused | paused_on_switch | silent | done.
 
 %% What seldom changes, apart so that a move copies less.

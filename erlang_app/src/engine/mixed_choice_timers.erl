@@ -12,7 +12,8 @@
 -include("../session/mixed_choice_wire.hrl").
 
 -type timer() :: state_timeout | timeout | {timeout, Name :: term()}.
--type setting() :: {timer(), integer() | infinity | update, Content :: term(), Absolute :: boolean()}.
+-type setting() ::
+    {timer(), integer() | infinity | update, Content :: term(), Absolute :: boolean()}.
 -type timers() :: #{timer() => {reference(), Content :: term()}}.
 %% Says which mail a timer sends: that of a session, or `{timeout, Ref, Note}'.
 -type clock() :: {mixed_choice_wire:wire(), {key, mixed_choice_wire:key()} | {note, term()}}.

@@ -7,13 +7,13 @@
 %%   Keeping every mailbox there would slow each send.
 -module(mixed_choice_load).
 
--export([new/0, look/2, find_end/2, can_go_on/1]).
+-export([new/0, look/2, find_end/3, can_go_on/1]).
 
 -export_type([load/0]).
 
 -include("../session/mixed_choice_wire.hrl").
 
-%% Microseconds between looks, and more for each message in the mailbox, since a look reads them all.
+%% Microseconds between looks, and more for each message in the mailbox, which a look reads.
 -define(INTERVAL, 5000).
 -define(INTERVAL_PER_MESSAGE, 2).
 %% A role is busy if it makes a move this often, in microseconds.
@@ -22,9 +22,11 @@
 -define(BACKLOG, 1000).
 
 -type role() :: mixed_choice_role:role().
+-type input() :: mixed_choice_role:input().
 %% When to look next, and when the last look was, by os:perf_counter/0; the moves made by then; and
 %% the owner's own values of the process flags that have been changed.
--type load() :: {Next :: integer(), Last :: integer(), Moves :: non_neg_integer(), [{atom(), term()}]}.
+-type load() ::
+    {Next :: integer(), Last :: integer(), Moves :: non_neg_integer(), [{atom(), term()}]}.
 
 -spec new() -> load().
 new() ->
@@ -62,8 +64,10 @@ flag(Flag, Wanted, Value, Changed) ->
 ticks(Microseconds) -> erlang:convert_time_unit(Microseconds, microsecond, perf_counter).
 
 %% Takes from the mailbox the first mail that ends the session, wherever it stands.
--spec find_end(mixed_choice_wire:session(), role()) -> mixed_choice_role:input() | none.
-find_end(Session, Role) ->
+-spec find_end(InHand :: input(), mixed_choice_wire:session(), role()) -> input() | none.
+find_end(?NOTICE(_, {finished, _}), _, _) ->
+    none;
+find_end(InHand, Session, Role) ->
     Vital = mixed_choice_role:vital(Role),
     receive
         ?NOTICE(Session, {abort, _}) = Abort ->
@@ -74,7 +78,7 @@ find_end(Session, Role) ->
                 %% Then its exit is no failure. This must still come after its messages.
                 ?NOTICE(Session, {finished, Who}) = Finished ->
                     self() ! Finished,
-                    find_end(Session, Role)
+                    find_end(InHand, Session, Role)
             after 0 -> Down
             end
     after 0 -> none

@@ -13,23 +13,13 @@
 -type role() :: mixed_choice_role:role().
 -type state() :: mixed_choice_machine:state().
 -type input() :: mixed_choice_role:input().
-%% A role that is `free' can join another session if its first is refused.
--type start() :: {mixed_choice_machine:machine(), Args :: term(), free | bound, timeout()}.
-
--record(joining, {
-    plan :: mixed_choice_actions:plan(),
-    kind :: free | bound,
-    timeout :: timeout(),
-    %% Set once a session has claimed the role.
-    claim = none :: {mixed_choice_peers:terms(), mixed_choice_peers:peers()} | none,
-    %% Newest first.
-    early = [] :: [input()]
-}).
+-type start() ::
+    {mixed_choice_machine:machine(), Args :: term(), mixed_choice_joining:kind(), timeout()}.
 
 -record(process, {
     role :: role(),
     %% The session, once it has started.
-    key :: mixed_choice_wire:session() | #joining{},
+    key :: mixed_choice_wire:session() | mixed_choice_joining:joining(),
     load :: mixed_choice_load:load() | {crashed, mixed_choice_reason:exception(), input()}
 }).
 
@@ -41,9 +31,9 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
     mixed_choice_spawn:label({Protocol, Name}),
     case mixed_choice_role:new(Machine, Args) of
         {ok, Plan, Role} ->
-            Joining = #joining{plan = Plan, kind = Kind, timeout = Timeout},
+            {Joining, Actions} = mixed_choice_joining:new(Plan, Kind, Timeout),
             Process = #process{role = Role, key = Joining, load = mixed_choice_load:new()},
-            {ok, joining, Process, [{state_timeout, Timeout, not_joined} || Timeout =/= infinity]};
+            {ok, joining, Process, Actions};
         {stop, _} = Stop ->
             Stop
     end.
@@ -56,9 +46,13 @@ handle_event({call, From}, '$mixed_choice_info', State, #process{role = Role}) -
 handle_event(internal, '$mixed_choice_raise', _, #process{load = {crashed, Exception, _}}) ->
     raise(Exception);
 handle_event(info, ?NOTICE(Session, {claim, _, _, _, _} = Claim), _, Process) ->
-    claim(Session, Claim, Process);
-handle_event(Type, Content, joining, #process{key = #joining{} = Joining} = Process) ->
-    joining(Type, Content, Joining, Process);
+    #process{role = Role, key = Key} = Process,
+    join(mixed_choice_joining:claim(Session, Claim, Role, Key), Process);
+handle_event(Type, Content, _, #process{role = Role, key = Joining} = Process) when
+    is_tuple(Joining)
+->
+    Input = sort(Type, Content, mixed_choice_joining:session(Joining)),
+    join(mixed_choice_joining:input(Input, Role, Joining), Process);
 handle_event(Type, Content, _, #process{key = Session} = Process) ->
     case sort(Type, Content, Session) of
         foreign -> keep_state_and_data;
@@ -66,7 +60,8 @@ handle_event(Type, Content, _, #process{key = Session} = Process) ->
     end.
 
 %% Mail under a key of two parts is for a mixed_choice_host that the callback module holds.
--spec sort(gen_statem:event_type(), term(), mixed_choice_wire:session() | none) -> input() | foreign.
+-spec sort(gen_statem:event_type(), term(), mixed_choice_wire:session() | none) ->
+    input() | foreign.
 sort(info, Mail, Session) ->
     case mixed_choice_wire:key(Mail) of
         Key when Key =:= none; is_tuple(Key) -> {event, info, Mail};
@@ -76,65 +71,15 @@ sort(info, Mail, Session) ->
 sort(Type, Content, _) ->
     {event, Type, Content}.
 
-%%% Before the session starts
-
--spec claim(mixed_choice_wire:session(), tuple(), process()) -> result().
-claim(Session, Claim, #process{role = Role, key = Key} = Process) ->
-    #{description := #{protocol := Protocol, role := Name}} =
-        Machine = mixed_choice_role:machine(Role),
-    Wire = mixed_choice_wire:current(),
-    case {mixed_choice_claim:read(Session, Claim), Key} of
-        {refused, _} ->
-            keep_state_and_data;
-        {{Protocol, Name, Terms}, #joining{claim = none}} ->
-            Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
-            mixed_choice_claim:accept(Wire, Terms, process, Machine),
-            Claimed = Process#process{key = Key#joining{claim = {Terms, Peers}}},
-            {keep_state, Claimed, [{state_timeout, cancel} || Key#joining.timeout =/= infinity]};
-        {{Asked, As, Terms}, #joining{claim = none}} ->
-            Wrong = #{pid => self(), expected => {Asked, As}, found => {Protocol, Name}},
-            mixed_choice_claim:refuse(Wire, Terms, As, {wrong_role, Wrong}),
-            keep_state_and_data;
-        {{_, As, Terms}, _} ->
-            mixed_choice_claim:refuse(Wire, Terms, As, {already_joined, self()}),
-            keep_state_and_data
-    end.
-
--spec joining(gen_statem:event_type(), term(), #joining{}, process()) -> result().
-joining(state_timeout, not_joined, _, _) ->
-    {stop, normal};
-joining(info, ?NOTICE(Session, {go, Found}), #joining{claim = {#{session := Session}, Peers}} = Joining, Process) ->
-    #joining{plan = Plan, early = Early} = Joining,
-    Clock = {mixed_choice_peers:wire(Peers), {key, Session}},
-    Going = mixed_choice_peers:go(Found, Peers),
-    Step = mixed_choice_role:start(Plan, Going, Clock, lists:reverse(Early), Process#process.role),
+-spec join(mixed_choice_joining:step(), process()) -> result().
+join(unchanged, _) ->
+    keep_state_and_data;
+join({wait, Joining, Actions}, Process) ->
+    {keep_state, Process#process{key = Joining}, Actions};
+join({go, Session, Step}, Process) ->
     step(Step, {event, internal, start}, Process#process{key = Session});
-joining(info, ?NOTICE(_, release), #joining{kind = bound}, _) ->
-    {stop, {shutdown, session_stopped}};
-joining(info, ?NOTICE(Session, release), #joining{claim = {#{session := Session}, _}} = Joining, Process) ->
-    release(Joining, Process);
-joining(info, {?DOWN_TAG(Session), _, _, Leader, Reason}, #joining{claim = {#{session := Session, leader := {Leader, _, _}}, _}} = Joining, Process) ->
-    %% A leader that is only out of reach may have let the others go, and they must not wait.
-    case Joining#joining.kind =:= free andalso Reason =/= noconnection of
-        true -> release(Joining, Process);
-        false -> {stop, {shutdown, {session_failed, mixed_choice_reason:shorten(Reason)}}}
-    end;
-joining(Type, Content, #joining{claim = Claim, early = Early} = Joining, Process) ->
-    Session =
-        case Claim of
-            {#{session := Claimed}, _} -> Claimed;
-            none -> none
-        end,
-    case sort(Type, Content, Session) of
-        foreign -> keep_state_and_data;
-        Input -> {keep_state, Process#process{key = Joining#joining{early = [Input | Early]}}}
-    end.
-
--spec release(#joining{}, process()) -> result().
-release(#joining{claim = {_, Peers}, early = Early, timeout = Timeout} = Joining, Process) ->
-    _ = mixed_choice_peers:disconnect(Peers),
-    Free = Joining#joining{claim = none, early = [Own || {event, _, _} = Own <- Early]},
-    {keep_state, Process#process{key = Free}, [{state_timeout, Timeout, not_joined}]}.
+join({stop, _} = Stop, _) ->
+    Stop.
 
 %%% Running the role
 
@@ -145,7 +90,7 @@ input(Input, #process{role = Role, key = Session, load = Load} = Process) ->
             step(mixed_choice_role:input(Input, Role), Input, Process);
         false ->
             Looked = Process#process{load = mixed_choice_load:look(Role, Load)},
-            case mixed_choice_load:find_end(Session, Role) of
+            case mixed_choice_load:find_end(Input, Session, Role) of
                 none -> step(mixed_choice_role:input(Input, Role), Input, Looked);
                 End -> step(mixed_choice_role:overtake(End, Input, Role), Input, Looked)
             end
@@ -171,7 +116,8 @@ step({stop, Reason, Role}, _, Process) ->
 %% state and data that the callback saw. The exception is not changed.
 step({crash, Exception, Role}, Input, Process) ->
     Crashed = Process#process{role = Role, load = {crashed, Exception, Input}},
-    {next_state, mixed_choice_role:state(Role), Crashed, {next_event, internal, '$mixed_choice_raise'}}.
+    Raise = {next_event, internal, '$mixed_choice_raise'},
+    {next_state, mixed_choice_role:state(Role), Crashed, Raise}.
 
 -spec raise(mixed_choice_reason:exception()) -> no_return().
 raise({Class, Reason, Stack}) ->
@@ -196,8 +142,9 @@ terminate(Reason, _, #process{role = Role, key = Key, load = Load}) ->
 
 %% Gives the protocol messages now in the mailbox, one at a call. A sender may still be adding to
 %% them, so a mark says where to stop.
--spec unread(mixed_choice_wire:session() | #joining{}) -> fun(() -> mixed_choice:message() | none).
-unread(#joining{}) ->
+-spec unread(mixed_choice_wire:session() | mixed_choice_joining:joining()) ->
+    fun(() -> mixed_choice:message() | none).
+unread(Joining) when is_tuple(Joining) ->
     fun() -> none end;
 unread(Session) ->
     self() ! ?MESSAGE(Session, last, none),

@@ -1,7 +1,7 @@
 %% @private What a generated role module tells the runtime, and how the runtime finds it.
 %%
-%% A machine is prepared once for each build of a role module, and kept as a persistent term. So all
-%% the roles on a node share one copy, and a running role keeps its protocol when the module changes.
+%% A machine is prepared once for each build of a role module, and kept as a persistent term. So
+%% the roles on a node share one copy, and a running role keeps its own when the module changes.
 -module(mixed_choice_machine).
 
 -export([module/2, describe/2, load/2, load/3, mismatch/1]).

@@ -1,9 +1,9 @@
 %% @private Joins roles into a session, for its leader: the session's own process, or a host.
 %%
-%% That takes two phases. The leader first claims each role, which checks what it plays, monitors its
-%% peers, and answers with its protocol's version. Only when all agree does it let them go. So every
-%% role is watching before any sends, and a refused start leaves a role that was started apart as it
-%% was.
+%% That takes two phases. The leader first claims each role, which checks what it plays, monitors
+%% its peers, and answers with its protocol's version. Only when all agree does it let them go. So
+%% every role is watching before any sends, and a refused start leaves a role that was started apart
+%% as it was.
 -module(mixed_choice_launch).
 
 -export([join/3, open/5, agree/1, enter/5]).
@@ -36,7 +36,8 @@
 -spec join(protocol(), mixed_choice_options:roles(), options()) ->
     {ok, [member()], description()} | {error, term()}.
 join(Protocol, Roles, Options) ->
-    Launch = launch(mixed_choice_wire:current(), Protocol, {self(), self(), self()}, self(), Options),
+    Leader = mixed_choice_wire:address(self(), self()),
+    Launch = launch(mixed_choice_wire:current(), Protocol, Leader, self(), Options),
     case claim(self(), Roles, Launch) of
         {ok, Members, Description, Terms} ->
             go(Members, Terms, Launch),
@@ -84,8 +85,9 @@ flush(Session) ->
     after 0 -> ok
     end.
 
--spec launch(mixed_choice_wire:wire(), protocol(), mixed_choice_wire:address(), session(), options()) ->
-    #launch{}.
+-spec launch(
+    mixed_choice_wire:wire(), protocol(), mixed_choice_wire:address(), session(), options()
+) -> #launch{}.
 launch(Wire, Protocol, Leader, Session, #{timeout := Timeout} = Options) ->
     {Real, Patience} = mixed_choice_wire:patience(Wire, Timeout, Session),
     Seed = maps:get(seed, Options, none),
@@ -103,13 +105,16 @@ launch(Wire, Protocol, Leader, Session, #{timeout := Timeout} = Options) ->
     {ok, [member()], description(), mixed_choice_peers:terms()} | {error, term()}.
 claim(Session, Roles, #launch{wire = Wire, order = #{protocol := Protocol}} = Launch) ->
     Found = [find(Part, Launch) || Part <- lists:keysort(1, maps:to_list(Roles))],
-    {Candidates, Lost} = lists:partition(fun(C) -> tuple_size(C) =:= 4 end, arrive(Session, Found, Launch)),
+    Arrived = arrive(Session, Found, Launch),
+    {Lost, Candidates} = lists:partition(fun(It) -> tuple_size(It) =:= 2 end, Arrived),
     Terms = terms(Candidates, Launch),
     Claim = fun({Role, _, _, _}) ->
-        case Roles of
-            #{Role := #{args := Args}} -> mixed_choice_claim:send(Wire, Protocol, Role, Terms#{args => Args});
-            #{} -> mixed_choice_claim:send(Wire, Protocol, Role, Terms)
-        end
+        Own =
+            case Roles of
+                #{Role := #{args := Args}} -> Terms#{args => Args};
+                #{} -> Terms
+            end,
+        mixed_choice_claim:send(Wire, Protocol, Role, Own)
     end,
     Outcome =
         case Lost of
@@ -169,7 +174,7 @@ arrive(_, [], _) ->
     [].
 
 -spec terms([candidate() | member()], #launch{}) -> mixed_choice_peers:terms().
-terms(Roles, #launch{order = #{session := Session, leader := Leader}, options = Options} = Launch) ->
+terms(Roles, #launch{order = #{session := Session, leader := Leader}} = Launch) ->
     Addresses =
         [{Role, mixed_choice_wire:address(Process, Session)} || {Role, _, Process, _} <- Roles] ++
             [{Role, Leader} || {Role, _} <- own_description(Launch)],
@@ -177,7 +182,7 @@ terms(Roles, #launch{order = #{session := Session, leader := Leader}, options = 
         session => Session,
         leader => Leader,
         addresses => maps:from_list(Addresses),
-        trace => map_get(trace, Options)
+        trace => map_get(trace, Launch#launch.options)
     }.
 
 -spec own_description(#launch{}) -> [{role(), description()}].
@@ -194,8 +199,8 @@ gather(_, [], Members, Descriptions, _) ->
 gather(Session, [{Role, _, Process, Monitor} | Waiting], Members, Descriptions, Launch) ->
     receive
         ?NOTICE(Session, {answer, Role, {Kind, Pid, Description}}) ->
-            Member = {Role, Kind, Pid, Monitor},
-            gather(Session, Waiting, [Member | Members], [{Role, Description} | Descriptions], Launch);
+            Joined = [{Role, Kind, Pid, Monitor} | Members],
+            gather(Session, Waiting, Joined, [{Role, Description} | Descriptions], Launch);
         ?NOTICE(Session, {answer, Role, {error, _} = Error}) ->
             Error;
         %% The first release answers with its pid, and has no module to start a role with.
@@ -230,8 +235,8 @@ agree([{_, #{protocol := Protocol, version := Version, roles := Roles} = First} 
 -spec go([member()], mixed_choice_peers:terms(), #launch{}) -> ok.
 go(Members, #{addresses := Addresses}, #launch{wire = Wire}) ->
     Go = {go, maps:with([Role || {Role, host, _, _} <- Members], Addresses)},
-    _ = [mixed_choice_wire:notify(Wire, map_get(Role, Addresses), Go) || {Role, _, _, _} <- Members],
-    ok.
+    Tell = fun({Role, _, _, _}) -> mixed_choice_wire:notify(Wire, map_get(Role, Addresses), Go) end,
+    lists:foreach(Tell, Members).
 
 %% Undoes a start. A role that someone else started is left as it was, and any other runs
 %% terminate/3, unless it is stuck in init/1.

@@ -25,7 +25,8 @@
 
 -spec session(term()) -> {ok, session()} | {error, term()}.
 session(Options) ->
-    with_defaults(?DEFAULTS#{notify := caller()}, Options, [notify, seed, shutdown, timeout, trace]).
+    Known = [notify, seed, shutdown, timeout, trace],
+    with_defaults(maps:put(notify, caller(), ?DEFAULTS), Options, Known).
 
 %% For mixed_choice_host:open/5.
 -spec open(term()) -> {ok, session()} | {error, term()}.

@@ -53,7 +53,7 @@ connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer}, Ma
         wire = Wire,
         name = Name,
         session = Session,
-        monitor = if is_pid(Session) -> Watch(Session); true -> none end,
+        monitor = hd([Watch(Session) || is_pid(Session)] ++ [none]),
         addresses = Addresses,
         playing = maps:from_list([
             {Peer, Watch(Process)}

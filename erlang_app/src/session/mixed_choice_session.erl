@@ -27,16 +27,16 @@
     %% The roles that have neither finished nor died.
     playing :: [role()],
     results = #{} :: #{role() => term()},
-    %% Of the roles that may fail, those that a right side has counted as failed, and those that died.
+    %% Of the roles that may fail, those that a right side counts as failed, and those that died.
     excused = [] :: [role()],
     lost = [] :: [{role(), Reason :: term()}],
     grace = none :: reference() | none,
     notify :: pid() | none,
     waiters = #{} :: #{pid() => Alias :: reference()},
     shutdown :: timeout(),
-    %% The roles that it started on this node, and whether it has suspended them.
+    %% The roles that it started on this node, and what it last asked of them.
     callbacks :: [{role(), module()}],
-    suspended = false :: boolean()
+    asked = resume :: suspend | resume
 }).
 
 -type next() :: #session{} | {mixed_choice_reason:cause() | finished, #session{}}.
@@ -85,7 +85,10 @@ init({How, Caller, Protocol, Roles, #{notify := Notify, shutdown := Shutdown} = 
                 shutdown = Shutdown,
                 callbacks = [{Role, Callback} || {Role, {Callback, _, _}} <- maps:to_list(Roles)]
             },
-            loop(if How =:= start_link -> Caller; true -> self() end, [], Session);
+            case How of
+                start_link -> loop(Caller, [], Session);
+                start -> loop(self(), [], Session)
+            end;
         Error ->
             unlink(Caller),
             proc_lib:init_ack(Caller, Error)
@@ -94,9 +97,10 @@ init({How, Caller, Protocol, Roles, #{notify := Notify, shutdown := Shutdown} = 
 -spec loop(pid(), debug(), next()) -> no_return().
 loop(Parent, Debug, #session{} = Session) ->
     receive
+        {system, From, suspend} ->
+            sys:handle_system_msg(suspend, From, Parent, ?MODULE, Debug, ask_all(suspend, Session));
         {system, From, Request} ->
-            Held = if Request =:= suspend -> suspend(true, Session); true -> Session end,
-            sys:handle_system_msg(Request, From, Parent, ?MODULE, Debug, Held);
+            sys:handle_system_msg(Request, From, Parent, ?MODULE, Debug, Session);
         {'EXIT', Parent, Reason} ->
             terminate(Reason, session_stopped, Session);
         Mail ->
@@ -117,7 +121,7 @@ handle(?DOWN(_, Monitor, Reason), #session{alive = Alive, results = Results} = S
         false -> Session
     end;
 handle(?TIMER(_, Grace, grace), #session{grace = Grace, playing = Hung} = Session) ->
-    outlive([Member || {Role, _, _, _} = Member <- Session#session.alive, lists:member(Role, Hung)], 0),
+    outlive([It || {Role, _, _, _} = It <- Session#session.alive, lists:member(Role, Hung)], 0),
     %% Those on a frozen node are not gone yet, and a finished role may be waiting for them.
     _ = [tell_roles({down, Role, killed}, Session) || Role <- Hung],
     review(lists:foldl(fun gone/2, Session, Hung));
@@ -189,8 +193,9 @@ review(#session{grace = none, playing = [_ | _] = Playing, shutdown = Time} = Se
 ->
     case Playing -- Session#session.excused of
         [] ->
-            Note = ?NOTICE(self(), grace),
-            Session#session{grace = mixed_choice_wire:start_timer(Session#session.wire, Time, false, Note)};
+            #session{wire = Wire} = Session,
+            Grace = mixed_choice_wire:start_timer(Wire, Time, false, ?NOTICE(self(), grace)),
+            Session#session{grace = Grace};
         _ ->
             Session
     end;
@@ -249,11 +254,11 @@ flush(Waiters) ->
 
 -spec system_continue(pid(), debug(), #session{}) -> no_return().
 system_continue(Parent, Debug, Session) ->
-    loop(Parent, Debug, suspend(false, Session)).
+    loop(Parent, Debug, ask_all(resume, Session)).
 
 -spec system_terminate(term(), pid(), debug(), #session{}) -> no_return().
 system_terminate(Reason, _, _, Session) ->
-    terminate(Reason, session_stopped, suspend(false, Session)).
+    terminate(Reason, session_stopped, ask_all(resume, Session)).
 
 -spec system_code_change(#session{}, module(), term(), term()) -> {ok, #session{}} | term().
 system_code_change(Session, Module, Vsn, Extra) ->
@@ -261,20 +266,21 @@ system_code_change(Session, Module, Vsn, Extra) ->
     Changes = [ask(Change, Pid) || {Callback, Pid} <- own_roles(Session), Callback =:= Module],
     hd([Reason || {error, Reason} <- Changes] ++ [{ok, Session}]).
 
--spec suspend(boolean(), #session{}) -> #session{}.
-suspend(Suspended, #session{suspended = Suspended} = Session) ->
+-spec ask_all(suspend | resume, #session{}) -> #session{}.
+ask_all(Request, #session{asked = Request} = Session) ->
     Session;
-suspend(Suspended, Session) ->
-    Request = if Suspended -> fun sys:suspend/1; true -> fun sys:resume/1 end,
-    _ = [ask(Request, Pid) || {_, Pid} <- own_roles(Session)],
-    Session#session{suspended = Suspended}.
+ask_all(Request, Session) ->
+    _ = [ask(fun sys:Request/1, Pid) || {_, Pid} <- own_roles(Session)],
+    Session#session{asked = Request}.
 
 %% Roles on other nodes belong to those nodes' releases.
 -spec own_roles(#session{}) -> [{module(), pid()}].
 own_roles(#session{callbacks = Callbacks, alive = Alive}) ->
     [
         {Callback, Pid}
-     || {Role, Callback} <- Callbacks, {Same, _, Pid, _} <- Alive, Same =:= Role, node(Pid) =:= node()
+     || {Role, Callback} <- Callbacks,
+        {_, _, Pid, _} <- [lists:keyfind(Role, 1, Alive)],
+        node(Pid) =:= node()
     ].
 
 %% A role that has just ended needs nothing.

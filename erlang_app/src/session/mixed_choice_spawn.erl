@@ -57,13 +57,15 @@ flags(#{session := Session}, {_, _, Options}) ->
 -spec enter(order(), {role(), player()}) -> ok.
 enter(#{protocol := Protocol, seed := Seed} = Order, {Role, {Callback, Args, Options}}) ->
     _ = Seed =:= none orelse rand:seed(exsss, {Seed, erlang:phash2(Role), 0}),
-    Refuse = fun(Why) -> mixed_choice_claim:refuse(mixed_choice_wire:current(), Order, Role, Why) end,
+    Refuse = fun(Why) ->
+        mixed_choice_claim:refuse(mixed_choice_wire:current(), Order, Role, Why)
+    end,
     case mixed_choice_machine:load(Protocol, Role, Callback) of
         {ok, #{module := Module} = Machine} ->
             put('$initial_call', {Module, init, 1}),
             try init(Machine, Args, Order) of
                 {ok, State, Process, Actions} ->
-                    Loop = [O || {K, _} = O <- maps:to_list(Options), K =:= debug orelse K =:= hibernate_after],
+                    Loop = maps:to_list(maps:with([debug, hibernate_after], Options)),
                     gen_statem:enter_loop(Module, Loop, State, Process, self(), Actions)
             catch
                 Class:Reason:Stack ->
@@ -78,8 +80,12 @@ enter(#{protocol := Protocol, seed := Seed} = Order, {Role, {Callback, Args, Opt
 %% With no link to end it, a role whose leader dies before claiming it has to time out.
 -spec init(mixed_choice_machine:machine(), term(), order()) -> gen_statem:init_result(atom()).
 init(#{module := Module} = Machine, Args, #{session := Session}) ->
-    Timeout = if is_pid(Session) -> infinity; true -> ?JOIN_TIMEOUT end,
-    case Module:init({Machine, Args, bound, Timeout}) of
+    Timeout =
+        case is_pid(Session) of
+            true -> infinity;
+            false -> ?JOIN_TIMEOUT
+        end,
+    case Module:init({Machine, Args, Session, Timeout}) of
         {stop, Reason} -> exit(Reason);
         Started -> Started
     end.
@@ -116,8 +122,11 @@ reap(Session, Alive, Deadline) ->
 %% Any signal to another node blocks its sender while the connection is full, as that to a frozen
 %% node may be.
 -spec kill(pid()) -> ok.
+kill(Pid) when node(Pid) =:= node() ->
+    true = exit(Pid, kill),
+    ok;
 kill(Pid) ->
-    _ = if node(Pid) =:= node() -> exit(Pid, kill); true -> spawn(erlang, exit, [Pid, kill]) end,
+    _ = spawn(erlang, exit, [Pid, kill]),
     ok.
 
 -spec deadline(timeout()) -> deadline().

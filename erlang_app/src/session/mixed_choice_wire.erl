@@ -97,8 +97,10 @@ cancel_timer(Scheduler, Ref) ->
 
 %% A time for `after'. Under the scheduler it is a timer instead, named `patience'.
 -spec patience(wire(), timeout(), key()) -> {timeout(), Timer :: reference() | none}.
-patience(Wire, Timeout, _) when Wire =:= real; Timeout =:= infinity -> {Timeout, none};
-patience(Wire, Timeout, Key) -> {infinity, start_timer(Wire, Timeout, false, ?NOTICE(Key, patience))}.
+patience(Wire, Timeout, _) when Wire =:= real; Timeout =:= infinity ->
+    {Timeout, none};
+patience(Wire, Timeout, Key) ->
+    {infinity, start_timer(Wire, Timeout, false, ?NOTICE(Key, patience))}.
 
 -spec request(pid(), term()) -> reference().
 request(Scheduler, Request) ->

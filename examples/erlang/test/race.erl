@@ -11,7 +11,7 @@
 play(Protocol, Roles) ->
     finish(start(Protocol, Roles)).
 
-%% The same, with a timeout crossing a message. The observer's timeout must be 0. The sender stands
+%% The same, with a timeout crossing a message. The observer's timeout must be 1. The sender stands
 %% in State until the timer has fired, and the observer acts on it only once Label has been sent.
 cross(Protocol, Roles, Observer, {Sender, State, Label}) ->
     Session = start(Protocol, Roles#{
@@ -45,7 +45,7 @@ hold({Callback, Args}, Where) ->
     end,
     {Callback, Args, #{debug => [{install, {Watch, armed}}]}}.
 
-is_at(timeout, {_, {state_timeout, _}, _}) -> true;
+is_at(timeout, {_, {info, {timeout, _, {_, _, state_timeout}}}, _}) -> true;
 is_at(State, {consume, _, _, State}) -> true;
 is_at(_, _) -> false.
 
