@@ -6,6 +6,7 @@
 -module(mixed_choice_ending).
 
 -export([finish/2, too_late/1, abort/2, obey/2, give_up/4, close/2, close/3, public_reason/3]).
+-export([leave/3]).
 
 -include("mixed_choice_role.hrl").
 

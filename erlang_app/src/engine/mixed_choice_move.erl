@@ -5,6 +5,7 @@
 -module(mixed_choice_move).
 
 -export([announce/1, handle/2, offer/4, conclude/3, begin_with/2, abandon/2, purge/3]).
+-export([take/5, send/5]).
 
 -export_type([moved/0]).
 

@@ -65,7 +65,7 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
                     machine = Machine,
                     states = States,
                     peers = mixed_choice_peers:unconnected(Name),
-                    turn = turn(Callback)
+                    turn = ?TURN
                 }
             },
             case mixed_choice_actions:read(Actions) of
@@ -75,11 +75,6 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
         {stop, _} = Stop ->
             Stop
     end.
-
-%% A host of many hands its user one event at a time.
--spec turn(module()) -> pos_integer().
-turn(mixed_choice_host_callbacks) -> 1;
-turn(_) -> ?TURN.
 
 %% Takes the first turn. `Early' is the input that came before the session started, oldest first.
 -spec start(

@@ -19,18 +19,21 @@
 -type protocol() :: mixed_choice:protocol().
 -type held() :: mixed_choice_host_role:held().
 
+%% What seldom changes.
 -record(host, {
-    id :: reference(),
     owner :: pid(),
     wire :: mixed_choice_wire:wire(),
     serves :: [{protocol(), role()}],
     ignored :: mixed_choice_host_role:ignored(),
+    %% In the key of each session that it opens: see mixed_choice_host_mailbox.
+    id = none :: reference() | none,
     %% Once the process hands over its mail, what is left of a session goes the same way.
-    tidies = true :: boolean(),
-    sessions = #{} :: #{session() => held()}
+    tidies = true :: boolean()
 }).
 
--opaque host() :: {?MODULE, mixed_choice_sealed:sealed(#host{})}.
+-type sessions() :: #{session() => held()}.
+
+-opaque host() :: {?MODULE, #host{}, mixed_choice_sealed:sealed(sessions())}.
 %% The same for every role of a session, and in its trace.
 -type session() :: reference() | pid().
 -type options() ::
@@ -45,14 +48,16 @@
     | {down, session(), role(), Reason :: term()}
     | {ended, session(), ok | {error, Reason :: term()}}.
 
+-compile({inline, [seal/2, sessions/1, store/4, event/2]}).
+
 ?DOC("The same as `new(#{})`.").
 -spec new() -> host().
 new() ->
     new(#{}).
 
 ?DOC(
-    "A host with no sessions. `serve` lists the `{Protocol, Role}` pairs that clients may ask it to "
-    "play, and `ignore` the kinds of event that it is not to report."
+    "A host with no sessions. `serve` lists the `{Protocol, Role}` pairs that clients may ask it "
+    "to play, and `ignore` the kinds of event that it is not to report."
 ).
 -spec new(options()) -> host().
 new(Options) ->
@@ -60,21 +65,16 @@ new(Options) ->
         {ok, Given} ->
             Serves = maps:get(serve, Given, []),
             _ = [error(Why) || {P, R} <- Serves, {error, Why} <- [mixed_choice_machine:load(P, R)]],
-            seal(#host{
-                id = mixed_choice_host_mailbox:new_id(),
-                owner = self(),
-                wire = mixed_choice_wire:current(),
-                serves = Serves,
-                ignored = maps:get(ignore, Given, [])
-            });
+            {Wire, Ignored} = {mixed_choice_wire:current(), maps:get(ignore, Given, [])},
+            seal(#host{owner = self(), wire = Wire, serves = Serves, ignored = Ignored}, #{});
         {error, Reason} ->
             error(Reason, [Options])
     end.
 
 -spec is_good(ignore | serve, term()) -> boolean().
-is_good(ignore, Kinds) when length(Kinds) >= 0 -> Kinds -- [purged, abandoned] =:= [];
-is_good(serve, Pairs) when length(Pairs) >= 0 ->
-    [{P, R} || {P, R} <- Pairs, is_atom(P), is_atom(R)] =:= Pairs;
+is_good(_, []) -> true;
+is_good(ignore, [Kind | More]) when Kind =:= purged; Kind =:= abandoned -> is_good(ignore, More);
+is_good(serve, [{P, R} | More]) when is_atom(P), is_atom(R) -> is_good(serve, More);
 is_good(_, _) -> false.
 
 %%% Starting and ending sessions
@@ -91,54 +91,54 @@ open(Protocol, Role, Peers, Host) ->
 ).
 -spec open(protocol(), role(), mixed_choice:roles(), open_options(), host()) ->
     {ok, session(), host()} | {error, term()}.
-open(Protocol, Role, Peers, Options, Sealed) when is_atom(Protocol), is_atom(Role) ->
-    Loaded = mixed_choice_machine:load(Protocol, Role),
-    case {Loaded, mixed_choice_options:roles(Peers), mixed_choice_options:open(Options)} of
-        {_, {ok, #{Role := _}}, _} -> {error, {bad_role, Role, played_by_the_host}};
-        {{ok, Machine}, {ok, Roles}, {ok, All}} -> join(Machine, Roles, All, unseal(Sealed));
-        Checks -> lists:keyfind(error, 1, tuple_to_list(Checks))
+open(Protocol, Role, Peers, Options, {_, Before, _} = Sealed) when
+    is_atom(Protocol), is_atom(Role)
+->
+    Sessions = sessions(Sealed),
+    #host{id = Id, wire = Wire} = Host = identify(Before, Sessions),
+    case mixed_choice_host_opening:open(Wire, Id, {Protocol, Role}, Peers, Options) of
+        {ok, Session, Held} ->
+            {ok, Session, seal(Host, Sessions#{Session => Held})};
+        {error, Session, Reason} ->
+            %% The caller keeps the host that it had, which may not know this id.
+            mixed_choice_host_mailbox:flush(Id, Session),
+            {error, Reason};
+        {error, _} = Error ->
+            Error
     end.
 
--spec join(
-    mixed_choice_machine:machine(),
-    mixed_choice_options:roles(),
-    mixed_choice_options:session(),
-    #host{}
-) -> {ok, session(), host()} | {error, term()}.
-join(Machine, Roles, Options, #host{id = Id, wire = Wire} = Host) ->
-    case mixed_choice_launch:open(Wire, Id, Machine, Roles, Options) of
-        {ok, Session, Peers} ->
-            Held = mixed_choice_host_role:opened(Machine, Peers, {Id, Session}),
-            {ok, Session, seal(store(Session, Held, Host))};
-        {error, Session, Reason} ->
-            tidy(Session, Host),
-            {error, Reason}
-    end.
+%% A new id makes recv/2 skip the mail that is there now. None can be left under the old one.
+-spec identify(#host{}, sessions()) -> #host{}.
+identify(#host{id = Id, serves = Serves, tidies = Tidies} = Host, Sessions) when
+    Id =:= none; Tidies, Serves =:= [], map_size(Sessions) =:= 0
+->
+    Host#host{id = mixed_choice_host_mailbox:new_id()};
+identify(Host, _) ->
+    Host.
 
 ?DOC("Accepts an offer. The role can send at once.").
 -spec accept(session(), host()) -> host().
-accept(Session, Sealed) ->
-    case unseal(Sealed) of
-        #host{sessions = #{Session := Held}} = Host ->
-            seal(store(Session, mixed_choice_host_role:accept(Held), Host));
-        #host{} ->
+accept(Session, {_, Host, _} = Sealed) ->
+    case sessions(Sealed) of
+        #{Session := Held} = Sessions ->
+            store(Session, mixed_choice_host_role:accept(Held), Host, Sessions);
+        #{} ->
             Sealed
     end.
 
 ?DOC("Declines an offer. The client gets `{error, {declined, Role, Reason}}`.").
 -spec decline(session(), Reason :: term(), host()) -> host().
-decline(Session, Reason, Sealed) ->
-    case unseal(Sealed) of
-        #host{sessions = #{Session := Held}} = Host ->
-            mixed_choice_host_role:decline(Reason, Held),
-            seal(store(Session, gone, Host));
-        #host{} ->
+decline(Session, Reason, {_, Host, _} = Sealed) ->
+    case sessions(Sealed) of
+        #{Session := Held} = Sessions ->
+            store(Session, mixed_choice_host_role:close(Reason, Held), Host, Sessions);
+        #{} ->
             Sealed
     end.
 
 ?DOC(
-    "Leaves a session, and reports no more of it. Unless the role has finished, its peers take that "
-    "as its failure, with the reason `closed`."
+    "Leaves a session, and reports no more of it. Unless the role has finished, its peers take "
+    "that as its failure, with the reason `closed`."
 ).
 -spec close(session(), host()) -> host().
 close(Session, Host) ->
@@ -146,13 +146,22 @@ close(Session, Host) ->
 
 ?DOC("Closes every session. Nothing of those that the host opened is left in the mailbox.").
 -spec close(host()) -> ok.
-close(Sealed) ->
-    #host{sessions = Sessions} = Host = unseal(Sealed),
-    Close = fun(Session, Held) ->
-        mixed_choice_host_role:close(Held),
-        tidy(Session, Host#host{tidies = true})
-    end,
-    maps:foreach(Close, Sessions).
+close({_, Host, _} = Sealed) ->
+    close_all(maps:to_list(sessions(Sealed)), Host).
+
+-spec close_all([{session(), held()}], #host{}) -> ok.
+close_all([], _) ->
+    ok;
+close_all([{Session, Held} | Others], Host) ->
+    case mixed_choice_host_role:close(closed, Held) of
+        gone ->
+            tidy(Session, true, Host),
+            close_all(Others, Host);
+        Closing ->
+            Mail = mixed_choice_host_mailbox:await_start(Session),
+            {none, Next} = mixed_choice_host_role:input(Mail, [], Closing),
+            close_all([{Session, Next} || Next =/= gone] ++ Others, Host)
+    end.
 
 %%% Playing
 
@@ -163,97 +172,107 @@ close(Sealed) ->
 -spec send(session(), To :: role(), atom() | tuple(), host()) -> {ok, host()} | {error, term()}.
 send(Session, To, Label, Host) when not is_tuple(Label) ->
     send(Session, To, {Label}, Host);
-send(Session, To, Message, Host) ->
-    act(Session, {send, To, Message}, Host).
+send(Session, To, Message, {_, Host, _} = Sealed) ->
+    case sessions(Sealed) of
+        #{Session := Held} = Sessions ->
+            acted(mixed_choice_host_role:send(To, Message, Held), Session, Host, Sessions);
+        #{} ->
+            {error, no_session}
+    end.
 
 ?DOC(
     "Gives the event `{timeout, Session, Content}` after `Time` milliseconds, unless the role has "
     "sent or taken a message by then. It replaces the session's last timeout."
 ).
--spec set_timeout(session(), timeout(), Content :: term(), host()) -> {ok, host()} | {error, term()}.
-set_timeout(Session, Time, Content, Host) when Time =:= infinity; is_integer(Time), Time >= 0 ->
-    act(Session, {state_timeout, Time, Content}, Host).
-
--spec act(session(), tuple(), host()) -> {ok, host()} | {error, term()}.
-act(Session, Act, Sealed) ->
-    case unseal(Sealed) of
-        #host{sessions = #{Session := Before}} = Host ->
-            case mixed_choice_host_role:act(Act, Before) of
-                {ok, Held} -> {ok, seal(store(Session, Held, Host))};
-                Error -> Error
-            end;
-        #host{} ->
+-spec set_timeout(session(), timeout(), term(), host()) -> {ok, host()} | {error, term()}.
+set_timeout(Session, Time, Content, {_, Host, _} = Sealed) when
+    Time =:= infinity; is_integer(Time), Time >= 0
+->
+    case sessions(Sealed) of
+        #{Session := Held} = Sessions ->
+            acted(mixed_choice_host_role:set_timeout(Time, Content, Held), Session, Host, Sessions);
+        #{} ->
             {error, no_session}
     end.
+
+-spec acted({ok, held()} | Error, session(), #host{}, sessions()) -> {ok, host()} | Error when
+    Error :: {error, term()}.
+acted({ok, Held}, Session, Host, Sessions) -> {ok, seal(Host, Sessions#{Session := Held})};
+acted(Error, _, _, _) -> Error.
 
 ?DOC(
     "Takes a message that the process has received. Gives `unknown` if it is not this host's, and "
     "otherwise one event, or `none`."
 ).
 -spec handle(term(), host()) -> {event() | none, host()} | unknown.
-handle(Mail, Sealed) ->
-    #host{id = Id, serves = Serves} = Host = unseal(Sealed),
-    Key = mixed_choice_wire:key(Mail),
-    case Key of
-        {Id, _} -> handled(mail(Key, Mail, Host));
-        _ when Key =/= none, not is_tuple(Key), Serves =/= [] -> handled(mail(Key, Mail, Host));
-        _ -> unknown
+handle(Mail, {_, #host{id = Id, serves = Serves} = Host, _} = Sealed) ->
+    Sessions = sessions(Sealed),
+    case mixed_choice_wire:key(Mail) of
+        {Id, Session} -> mail(Session, Mail, hands_over(Host), Sessions);
+        Key when Key =:= none; is_tuple(Key); Serves =:= [] -> unknown;
+        Session -> mail(Session, Mail, hands_over(Host), Sessions)
     end.
 
--spec handled({Event, #host{}}) -> {Event, host()}.
-handled({Event, #host{tidies = false} = Host}) -> {Event, seal(Host)};
-handled({Event, Host}) -> {Event, seal(Host#host{tidies = false})}.
+-spec hands_over(#host{}) -> #host{}.
+hands_over(#host{tidies = false} = Host) -> Host;
+hands_over(Host) -> Host#host{tidies = false}.
 
 ?DOC(
     "Waits for the next event of any session, and leaves other messages in the mailbox. The time "
     "may be `{abs, Deadline}`, in the milliseconds of `erlang:monotonic_time/1`."
 ).
 -spec recv(host(), timeout() | {abs, integer()}) -> {event() | timeout, host()}.
-recv(Host, {abs, Deadline}) ->
+recv(Host, {abs, Deadline}) when is_integer(Deadline) ->
     recv(Host, mixed_choice_spawn:remaining(Deadline));
-recv(Sealed, Timeout) ->
-    #host{id = Id, wire = Wire} = Host = unseal(Sealed),
+recv({_, #host{id = Id, wire = Wire}, _} = Host, Timeout) when
+    Timeout =:= infinity; is_integer(Timeout), Timeout >= 0
+->
     {Time, Patience} = mixed_choice_wire:patience(Wire, Timeout, {Id, none}),
-    {Event, Next} = wait(Time, mixed_choice_spawn:deadline(Time), Host),
+    Event = wait(Time, mixed_choice_spawn:deadline(Time), Host),
     mixed_choice_wire:cancel_timer(Wire, Patience),
-    {Event, seal(Next)}.
+    Event.
 
--spec wait(timeout(), mixed_choice_spawn:deadline(), #host{}) -> {event() | timeout, #host{}}.
-wait(Time, Deadline, #host{id = Id, serves = Serves} = Host) ->
+-spec wait(timeout(), mixed_choice_spawn:deadline(), host()) -> {event() | timeout, host()}.
+wait(Time, Deadline, {_, #host{id = Id, serves = Serves} = Host, _} = Sealed) ->
+    Sessions = sessions(Sealed),
     Mail =
         case Serves of
             [] -> mixed_choice_host_mailbox:take(Id, Time);
             _ -> mixed_choice_host_mailbox:take_serving(Id, Time)
         end,
-    case mixed_choice_wire:key(Mail) of
-        Key when Key =:= none; Key =:= {Id, none} ->
-            {timeout, Host};
-        Key ->
-            case mail(Key, Mail, Host) of
-                {none, Next} -> wait(mixed_choice_spawn:remaining(Deadline), Deadline, Next);
-                Event -> Event
-            end
+    Told =
+        case mixed_choice_wire:key(Mail) of
+            Key when Key =:= none; Key =:= {Id, none} -> {timeout, Sealed};
+            {_, Session} -> mail(Session, Mail, Host, Sessions);
+            Session -> mail(Session, Mail, Host, Sessions)
+        end,
+    case Told of
+        {none, Next} -> wait(mixed_choice_spawn:remaining(Deadline), Deadline, Next);
+        _ -> Told
     end.
 
 ?DOC("The state and counters of each session's role, as `mixed_choice:info/1` gives them.").
 -spec info(host()) -> #{session() => mixed_choice:info()}.
-info({?MODULE, Sealed}) ->
-    maps:map(fun(_, Held) -> mixed_choice_host_role:info(Held) end, (Sealed())#host.sessions).
+info({?MODULE, _, Sealed}) ->
+    All = maps:map(fun(_, Held) -> mixed_choice_host_role:info(Held) end, Sealed()),
+    maps:filter(fun(_, Info) -> Info =/= none end, All).
 
 %%% Mail
 
--spec mail(mixed_choice_wire:key(), tuple(), #host{}) -> {event() | none, #host{}}.
-mail(Session, ?NOTICE(_, {claim, _, _, _, _} = Claim), Host) ->
-    offer(mixed_choice_claim:read(Session, Claim), Host);
-mail({_, Session}, Mail, Host) ->
-    mail(Session, Mail, Host);
-mail(Session, Mail, #host{sessions = Sessions, ignored = Ignored} = Host) ->
+-spec mail(session(), tuple(), #host{}, sessions()) -> {event() | none, host()}.
+mail(Session, ?NOTICE(_, {claim, _, _, _, _} = Claim), Host, Sessions) ->
+    #host{wire = Wire, serves = Serves} = Host,
+    case mixed_choice_host_opening:offer(Wire, Session, Claim, Serves, Sessions) of
+        {Offer, Held} -> {{offer, Session, Offer}, seal(Host, Sessions#{Session => Held})};
+        refused -> {none, seal(Host, Sessions)}
+    end;
+mail(Session, Mail, #host{ignored = Ignored} = Host, Sessions) ->
     case Sessions of
         #{Session := Before} ->
             {Happening, Held} = mixed_choice_host_role:input(Mail, Ignored, Before),
-            {event(Happening, Session), store(Session, Held, Host)};
+            {event(Happening, Session), store(Session, Held, Host, Sessions)};
         #{} ->
-            {none, Host}
+            {none, seal(Host, Sessions)}
     end.
 
 -spec event(mixed_choice_host_callbacks:happening() | none, session()) -> event() | none.
@@ -261,52 +280,27 @@ event(none, _) -> none;
 event({Kind, What}, Session) -> {Kind, Session, What};
 event({down, Peer, Reason}, Session) -> {down, Session, Peer, Reason}.
 
--spec offer({protocol(), role(), mixed_choice_peers:terms()} | refused, #host{}) ->
-    {event() | none, #host{}}.
-offer(refused, Host) ->
-    {none, Host};
-offer({Protocol, Role, #{session := Session, leader := {From, _, _}} = Terms}, Host) ->
-    #host{wire = Wire, serves = Serves, sessions = Sessions} = Host,
-    Loaded =
-        case lists:member({Protocol, Role}, Serves) of
-            _ when is_map_key(Session, Sessions) -> {error, {already_joined, self()}};
-            true -> mixed_choice_machine:load(Protocol, Role);
-            false -> {error, {wrong_role, #{pid => self(), expected => {Protocol, Role}, found => Serves}}}
-        end,
-    case Loaded of
-        {ok, Machine} ->
-            Args = maps:get(args, Terms, undefined),
-            Offer = #{protocol => Protocol, role => Role, from => From, args => Args},
-            Held = mixed_choice_host_role:offered(Wire, Machine, Terms, Session),
-            {{offer, Session, Offer}, store(Session, Held, Host)};
-        {error, Reason} ->
-            mixed_choice_claim:refuse(Wire, Terms, Role, Reason),
-            {none, Host}
-    end.
-
--spec store(session(), held() | gone, #host{}) -> #host{}.
-store(Session, gone, #host{sessions = Sessions} = Host) ->
-    tidy(Session, Host),
-    Host#host{sessions = maps:remove(Session, Sessions)};
-store(Session, Held, #host{sessions = Sessions} = Host) ->
-    Host#host{sessions = Sessions#{Session => Held}}.
+-spec store(session(), held() | gone, #host{}, sessions()) -> host().
+store(Session, gone, Host, Sessions) ->
+    tidy(Session, Host#host.tidies, Host),
+    seal(Host, maps:remove(Session, Sessions));
+store(Session, Held, Host, Sessions) ->
+    seal(Host, Sessions#{Session := Held}).
 
 %% Peers reach a session that this host opened through an alias, so nothing comes after this.
--spec tidy(session(), #host{}) -> ok.
-tidy(Session, #host{id = Id, serves = Serves, tidies = Tidies}) ->
-    Opened = is_reference(Session) andalso node(Session) =:= node() andalso unalias(Session),
-    case Tidies andalso (Opened orelse Serves =:= []) of
+-spec tidy(session(), Flush :: boolean(), #host{}) -> ok.
+tidy(Session, Flush, #host{id = Id}) when Id =/= none, is_reference(Session) ->
+    case node(Session) =:= node() andalso unalias(Session) andalso Flush of
         true -> mixed_choice_host_mailbox:flush(Id, Session);
         false -> ok
-    end.
+    end;
+tidy(_, _, _) ->
+    ok.
 
--spec seal(#host{}) -> host().
-seal(Host) -> {?MODULE, mixed_choice_sealed:seal(Host)}.
+-spec seal(#host{}, sessions()) -> host().
+seal(Host, Sessions) -> {?MODULE, Host, mixed_choice_sealed:seal(Sessions)}.
 
 %% In any other process the host would get none of its mail, and wait for ever.
--spec unseal(host()) -> #host{}.
-unseal({?MODULE, Sealed}) ->
-    case Sealed() of
-        #host{owner = Owner} = Host when Owner =:= self() -> Host;
-        #host{owner = Owner} -> error({not_the_owner, Owner})
-    end.
+-spec sessions(host()) -> sessions().
+sessions({?MODULE, #host{owner = Owner}, Sealed}) when Owner =:= self() -> Sealed();
+sessions({?MODULE, #host{owner = Owner}, _}) -> error({not_the_owner, Owner}).

@@ -2,15 +2,12 @@
 %% the list of what has happened, newest first, which the host passes on to its user.
 -module(mixed_choice_host_callbacks).
 
--export([init/1, any_state/3, purged/2, abandoned/2]).
+-export([any_state/3, purged/2, abandoned/2]).
 
 -export_type([happening/0]).
 
 %% An event, less its session.
 -type happening() :: tuple().
-
--spec init([]) -> {ok, []}.
-init([]) -> {ok, []}.
 
 -spec any_state(gen_statem:event_type(), term(), Data) -> {'$take' | keep_state, Data} when
     Data :: [happening()].

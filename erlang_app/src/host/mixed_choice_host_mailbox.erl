@@ -6,15 +6,17 @@
 %% where that flow ends. A host's reference flows through the user's code, which it cannot see. So
 %% mark/1 shows it a flow that never ends, and new_id/0 leaves that by a throw.
 %%
-%% Only speed depends on this, and `make bench' measures it. The VM keeps the latest eight marks of a
-%% process, so one that is left behind does no harm.
+%% Only speed depends on this, and `make bench' measures it. The VM keeps the latest eight marks of
+%% a process, so one that is left behind does no harm.
 -module(mixed_choice_host_mailbox).
 
--export([new_id/0, take/2, take_serving/2, flush/2]).
+-export([new_id/0, take/2, take_serving/2, flush/2, await_start/1]).
 %% Exported so that the compiler cannot see what `Escape' does.
 -export([mark/1]).
 
 -include("../session/mixed_choice_wire.hrl").
+
+-define(START, 5000).
 
 -spec new_id() -> reference().
 new_id() ->
@@ -36,7 +38,7 @@ never_run(Id) ->
     never_run(Id).
 
 %% The next mail for the sessions that a host has opened.
--spec take(Id :: reference(), timeout()) -> tuple() | timeout.
+-spec take(Id :: reference() | none, timeout()) -> tuple() | timeout.
 take(Id, Timeout) ->
     receive
         ?MESSAGE({Id, _}, _, _) = Mail -> Mail;
@@ -47,7 +49,7 @@ take(Id, Timeout) ->
     end.
 
 %% The same for a host that serves. Its clients know nothing of its id.
--spec take_serving(Id :: reference(), timeout()) -> tuple() | timeout.
+-spec take_serving(Id :: reference() | none, timeout()) -> tuple() | timeout.
 take_serving(Id, Timeout) ->
     receive
         ?MESSAGE(Key, _, _) = Mail when not is_tuple(Key); element(1, Key) =:= Id -> Mail;
@@ -58,7 +60,7 @@ take_serving(Id, Timeout) ->
     end.
 
 %% Drops the mail of a session that the host had opened.
--spec flush(Id :: reference(), Session :: term()) -> ok.
+-spec flush(Id :: reference() | none, Session :: term()) -> ok.
 flush(Id, Session) ->
     receive
         ?MESSAGE({Id, Session}, _, _) -> flush(Id, Session);
@@ -66,4 +68,15 @@ flush(Id, Session) ->
         ?DOWN({Id, Session}, _, _) -> flush(Id, Session);
         ?TIMER({Id, Session}, _, _) -> flush(Id, Session)
     after 0 -> ok
+    end.
+
+%% The mail that starts a served session or calls it off. Its leader sends one within its own
+%% timeout, but that may be long.
+-spec await_start(mixed_choice_wire:session()) -> tuple().
+await_start(Session) ->
+    receive
+        ?NOTICE(Session, {Word, _}) = Mail when Word =:= go; Word =:= abort -> Mail;
+        ?NOTICE(Session, release) = Mail -> Mail;
+        ?DOWN(Session, _, _) = Mail -> Mail
+    after ?START -> ?NOTICE(Session, release)
     end.

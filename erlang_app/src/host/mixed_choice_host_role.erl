@@ -1,89 +1,99 @@
-%% @private One role in a mixed_choice_host: turns its steps into events, one for each piece of mail.
+%% @private One role in a mixed_choice_host: turns its steps into events, one for each mail.
 %%
-%% The role moves only as its user is told of the move, so the two always agree on its state. When it
-%% has more to tell, it sends itself a reminder.
+%% The role moves only as its user is told of the move, so the two always agree on its state. When
+%% it has more to tell, it sends itself a reminder.
 -module(mixed_choice_host_role).
 
--export([opened/3, offered/4, accept/1, decline/2, input/3, act/2, close/1, info/1]).
+-export([opened/3, offered/3, accept/1, close/2, input/3, send/3, set_timeout/3, info/1]).
 
 -export_type([held/0, ignored/0]).
 
 -include("../session/mixed_choice_wire.hrl").
 
 -type role() :: mixed_choice_role:role().
+-type machine() :: mixed_choice_machine:machine().
+-type peers() :: mixed_choice_peers:peers().
+-type terms() :: mixed_choice_peers:terms().
 -type happening() :: mixed_choice_host_callbacks:happening().
 -type ignored() :: [purged | abandoned].
 %% A role that is `ending' has left its session, and has some last things to tell, oldest first.
+%% One that is `closing' cannot leave until all its peers have joined, or some would not hear of it.
 -type held() ::
-    {playing, role()}
-    | {offered, mixed_choice_peers:terms(), role()}
-    | {ending, [happening()], Result :: term(), role()}.
+    {offered, terms(), machine(), peers()}
+    | {playing, role()}
+    | {ending, [happening()], Result :: term(), role()}
+    | {closing, Reason :: term(), role()}.
+-type told() :: {happening() | none, held() | gone}.
 
-%%% Starting
+%%% Joining and leaving
 
--spec opened(mixed_choice_machine:machine(), mixed_choice_peers:peers(), mixed_choice_wire:key()) ->
-    held().
+-spec opened(machine(), peers(), mixed_choice_wire:key()) -> held().
 opened(Machine, Peers, Key) ->
-    {playing, remind_if_done(start(Machine, Peers, Key))}.
+    playing(mixed_choice_hosted:new(Machine, Peers, {mixed_choice_peers:wire(Peers), {key, Key}})).
 
 %% The role watches its peers from now on, so that an offer does not outlive its client.
--spec offered(
-    mixed_choice_wire:wire(),
-    mixed_choice_machine:machine(),
-    mixed_choice_peers:terms(),
-    mixed_choice_wire:key()
-) -> held().
-offered(Wire, Machine, #{addresses := Addresses} = Terms, Session) ->
-    Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
-    case is_reference(Session) andalso map_size(Addresses) =:= 2 of
-        true -> {offered, Terms, start(Machine, Peers, Session)};
-        false -> {offered, Terms, start(Machine, mixed_choice_peers:hold_mail(Peers), Session)}
-    end.
-
--spec start(mixed_choice_machine:machine(), mixed_choice_peers:peers(), mixed_choice_wire:key()) ->
-    role().
-start(Machine, Peers, Key) ->
-    {ok, Plan, New} = mixed_choice_role:new(Machine, []),
-    Clock = {mixed_choice_peers:wire(Peers), {key, Key}},
-    {_, Role} = mixed_choice_role:start(Plan, Peers, Clock, [], New),
-    Role.
+-spec offered(mixed_choice_wire:wire(), machine(), terms()) -> held().
+offered(Wire, Machine, Terms) ->
+    {offered, Terms, Machine, mixed_choice_peers:connect(Wire, Terms, Machine)}.
 
 -spec accept(held()) -> held().
-accept({offered, Terms, Role}) ->
-    mixed_choice_claim:accept(wire(Role), Terms, host, mixed_choice_role:machine(Role)),
-    {playing, remind_if_done(Role)};
+accept({offered, #{session := Session, addresses := Addresses} = Terms, Machine, Peers}) ->
+    mixed_choice_claim:accept(mixed_choice_peers:wire(Peers), Terms, host, Machine),
+    case is_reference(Session) andalso map_size(Addresses) =:= 2 of
+        true -> opened(Machine, Peers, Session);
+        false -> opened(Machine, mixed_choice_peers:hold_mail(Peers), Session)
+    end;
 accept(Held) ->
     Held.
 
--spec decline(Reason :: term(), held()) -> ok.
-decline(Reason, {offered, Terms, Role}) ->
-    Name = mixed_choice_role:name(Role),
-    mixed_choice_claim:refuse(wire(Role), Terms, Name, {declined, Name, Reason}),
-    _ = mixed_choice_peers:disconnect(mixed_choice_role:peers(Role)),
-    ok;
-decline(Reason, {playing, Role}) ->
-    _ = mixed_choice_ending:close({{shutdown, Reason}, Reason}, Role),
-    ok;
-decline(_, {ending, _, _, _}) ->
-    ok.
+-spec close(Reason :: term(), held()) -> held() | gone.
+close(Reason, {offered, _, #{description := #{role := Name}}, _} = Offered) ->
+    refuse({declined, Name, Reason}, Offered);
+close(Reason, {playing, Role}) ->
+    case is_joining(Role) of
+        true -> {closing, Reason, Role};
+        false -> leave(Reason, Role)
+    end;
+close(_, {ending, _, _, _}) ->
+    gone;
+close(_, {closing, _, _} = Closing) ->
+    Closing.
 
--spec close(held()) -> ok.
-close(Held) -> decline(closed, Held).
+-spec refuse(Reason :: term(), held()) -> gone.
+refuse(Reason, {offered, Terms, #{description := #{role := Name}}, Peers}) ->
+    mixed_choice_claim:refuse(mixed_choice_peers:wire(Peers), Terms, Name, Reason),
+    _ = mixed_choice_peers:disconnect(Peers),
+    gone.
 
-%%% Playing
+-spec leave(Reason :: term(), role()) -> gone.
+leave(Reason, Role) ->
+    _ = mixed_choice_hosted:close(Reason, Role),
+    gone.
 
--spec input(tuple(), ignored(), held()) -> {happening() | none, held() | gone}.
+%%% Mail
+
+-spec input(tuple(), ignored(), held()) -> told().
+input(?MESSAGE(_, Tag, Message) = Mail, Ignored, {playing, Before}) ->
+    case mixed_choice_hosted:take(Tag, Message, Before) of
+        {idle, Role} -> {{message, Message}, playing(Role)};
+        {_, Role} -> {{message, Message}, {playing, mixed_choice_role:remind(Role)}};
+        none -> step(mixed_choice_role:input(Mail, Before), Ignored)
+    end;
 input(?NOTICE(Key, release), Ignored, Held) ->
     input(?NOTICE(Key, {abort, session_stopped}), Ignored, Held);
+input(?NOTICE(Key, {abort, Cause}) = Mail, Ignored, {playing, Role}) when not is_pid(Key) ->
+    #{description := #{roles := Roles}} = mixed_choice_role:machine(Role),
+    case Roles of
+        %% With no session process and no third role, it has come from the only peer.
+        [_, _] -> step(mixed_choice_hosted:abort(Cause, Role), Ignored);
+        _ -> step(mixed_choice_role:input(Mail, Role), Ignored)
+    end;
 input(Mail, Ignored, {playing, Role}) ->
     step(mixed_choice_role:input(Mail, Role), Ignored);
-%% Before it is accepted, a role has no mail but the news that its session is off.
-input(Mail, Ignored, {offered, Terms, Before}) ->
-    case step(mixed_choice_role:input(Mail, Before), Ignored) of
-        {none, {playing, Role}} -> {none, {offered, Terms, Role}};
-        %% Its only peer has died, and might have been excused.
-        {_, {playing, Role}} -> step({abort, session_stopped, Role}, Ignored);
-        Over -> Over
+input(Mail, _, {offered, _, _, Peers} = Offered) ->
+    case cause(Mail, Peers) of
+        none -> {none, Offered};
+        Cause -> {{ended, result(Cause)}, refuse(Cause, Offered)}
     end;
 input(?MESSAGE(_, _, Message), Ignored, {ending, Last, Result, Role}) ->
     More = [{purged, Message} || element(2, Message) =/= '$notice'],
@@ -93,104 +103,143 @@ input(?NOTICE(_, resume), _, {ending, [], Result, _}) ->
 input(?NOTICE(_, resume), _, {ending, [Next | Last], Result, Role}) ->
     mixed_choice_peers:tell_self(resume, mixed_choice_role:peers(Role)),
     {Next, {ending, Last, Result, Role}};
+input(?NOTICE(_, {go, Found}), _, {closing, Reason, Role}) ->
+    Peers = mixed_choice_peers:go(Found, mixed_choice_role:peers(Role)),
+    {none, leave(Reason, mixed_choice_role:set_peers(Peers, Role))};
+input(Mail, _, {closing, Reason, Role} = Closing) ->
+    case cause(Mail, mixed_choice_role:peers(Role)) of
+        none -> {none, Closing};
+        Cause -> {none, leave(Reason, element(3, mixed_choice_ending:obey(Cause, Role)))}
+    end;
 input(_, _, Ending) ->
     {none, Ending}.
 
--spec step(mixed_choice_role:step(), ignored()) -> {happening() | none, held()}.
+%% Why some mail calls off a session that has not started.
+-spec cause(tuple(), peers()) -> mixed_choice_reason:cause() | none.
+cause(?NOTICE(_, {abort, Cause}), _) ->
+    Cause;
+cause(?DOWN(_, Monitor, Reason), Peers) ->
+    case mixed_choice_peers:monitors(Peers) of
+        #{Monitor := []} -> {session_failed, mixed_choice_reason:shorten(Reason)};
+        #{Monitor := Peer} -> {role_failed, Peer, mixed_choice_reason:shorten(Reason)};
+        #{} -> none
+    end;
+cause(_, _) ->
+    none.
+
+-spec step(mixed_choice_role:step(), ignored()) -> told().
 step({Status, Before}, Ignored) ->
     {Happening, Role} = happening(Before, Ignored),
-    case Status of
-        done -> {Happening, ending(ok, Role, Ignored)};
-        busy -> {Happening, {playing, mixed_choice_role:remind(Role)}};
-        idle -> {Happening, idle(Role, Ignored)}
+    case {Status =:= done orelse (Status =:= idle andalso only_purges(Role, Ignored)), Happening} of
+        {true, none} -> ending(ok, Role, Ignored);
+        {true, _} -> {Happening, {playing, mixed_choice_role:remind(Role)}};
+        {_, none} when Status =:= busy -> step(mixed_choice_role:resume(Role), Ignored);
+        _ when Status =:= busy -> {Happening, {playing, mixed_choice_role:remind(Role)}};
+        _ -> {Happening, {playing, Role}}
     end;
-step({abort, session_stopped, Role}, Ignored) ->
-    {none, ending({error, stopped}, Role, Ignored)};
 step({abort, Cause, Role}, Ignored) ->
-    {none, ending({error, Cause}, Role, Ignored)};
-step({stop, {shutdown, Cause}, Role}, Ignored) ->
-    {none, ending({error, Cause}, Role, Ignored)};
-step({stop, Reason, Role}, Ignored) ->
-    {none, ending({error, {role_failed, mixed_choice_role:name(Role), Reason}}, Role, Ignored)}.
-
-%% A finished role stays only to purge.
--spec idle(role(), ignored()) -> held().
-idle(Role, Ignored) ->
-    case
-        mixed_choice_role:state(Role) =:= done andalso lists:member(purged, Ignored) andalso
-            not mixed_choice_peers:is_joining(mixed_choice_role:peers(Role))
-    of
+    case has_finished(Role) of
         true -> ending(ok, Role, Ignored);
-        false -> {playing, Role}
-    end.
+        false -> ending(result(Cause), Role, Ignored)
+    end;
+step({stop, {shutdown, Cause}, Role}, Ignored) ->
+    ending({error, Cause}, Role, Ignored);
+step({stop, Reason, Role}, Ignored) ->
+    ending({error, {role_failed, mixed_choice_role:name(Role), Reason}}, Role, Ignored).
+
+-spec result(mixed_choice_reason:cause()) -> {error, term()}.
+result(session_stopped) -> {error, stopped};
+result(Cause) -> {error, Cause}.
+
+%% A finished role would stay for the losers that are still on their way.
+-spec only_purges(role(), ignored()) -> boolean().
+only_purges(Role, Ignored) -> has_finished(Role) andalso lists:member(purged, Ignored).
+
+-spec has_finished(role()) -> boolean().
+has_finished(Role) -> mixed_choice_role:state(Role) =:= done andalso not is_joining(Role).
+
+-spec is_joining(role()) -> boolean().
+is_joining(Role) -> mixed_choice_peers:is_joining(mixed_choice_role:peers(Role)).
 
 -spec happening(role(), ignored()) -> {happening() | none, role()}.
 happening(Role, Ignored) ->
     case mixed_choice_role:data(Role) of
         [] -> {none, Role};
-        One -> {hd(wanted(One, Ignored) ++ [none]), mixed_choice_role:set_data([], Role)}
+        [_] = One -> {hd(wanted(One, Ignored) ++ [none]), mixed_choice_role:set_data([], Role)}
     end.
 
 -spec wanted([happening()], ignored()) -> [happening()].
-wanted([{message, _}] = Message, _) -> Message;
 wanted(All, Ignored) -> [It || It <- All, not lists:member(element(1, It), Ignored)].
 
--spec ending(ok | {error, term()}, role(), ignored()) -> held().
+%% After a failure, the reminder lets the messages now in the mailbox be purged before the end.
+-spec ending(ok | {error, term()}, role(), ignored()) -> told().
 ending(Result, Before, Ignored) ->
     Reason =
         case Result of
             {error, {role_failed, _, Why}} -> Why;
             _ -> Result
         end,
-    {none, Role} = mixed_choice_ending:close({{shutdown, Reason}, Reason}, Before),
-    Last = wanted(lists:reverse(mixed_choice_role:data(Role)), Ignored),
-    {ending, Last, Result, mixed_choice_role:remind(mixed_choice_role:set_data([], Role))}.
-
-%% Carries out what the user does, as if a callback had returned it. A session that is over, though
-%% the user has yet to hear so, still checks a send, and then drops it.
--spec act({send, mixed_choice:role(), tuple()} | {state_timeout, timeout(), term()}, held()) ->
-    {ok, held()} | {error, term()}.
-act(Act, {playing, Before}) ->
-    case mixed_choice_role:act(result(Act, Before), Before) of
-        {idle, Role} -> {ok, {playing, remind_if_done(Role)}};
-        {_, Role} -> {ok, {playing, mixed_choice_role:remind(Role)}};
-        {stop, {Kind, Details}, _} -> {error, {Kind, violation(Details, Before)}}
-    end;
-act({send, _, _} = Send, {ending, Last, Result, Before}) ->
-    Unheard = mixed_choice_peers:unconnected(mixed_choice_role:name(Before)),
-    case act(Send, {playing, mixed_choice_role:set_peers(Unheard, Before)}) of
-        {ok, {playing, Role}} ->
-            Peers = mixed_choice_role:peers(Before),
-            {ok, {ending, Last, Result, mixed_choice_role:set_peers(Peers, Role)}};
-        Error ->
-            Error
-    end;
-act(_, {ending, _, _, _} = Ending) ->
-    {ok, Ending};
-act(_, {offered, _, _}) ->
-    {error, not_accepted}.
-
--spec result(tuple(), role()) -> term().
-result({send, To, Message}, Role) ->
-    {send, To, erlang:insert_element(1, Message, mixed_choice_role:name(Role)), [], []};
-result(Timeout, Role) ->
-    {keep_state_and_data, [Timeout || mixed_choice_role:state(Role) =/= done]}.
-
--spec remind_if_done(role()) -> role().
-remind_if_done(Role) ->
-    case mixed_choice_role:state(Role) of
-        done -> mixed_choice_role:remind(Role);
-        _ -> Role
+    Role = mixed_choice_hosted:close(Reason, Before),
+    Purged = mixed_choice_role:data(Role),
+    case lists:member(purged, Ignored) orelse {Result, Purged} =:= {ok, []} of
+        true ->
+            {{ended, Result}, gone};
+        false ->
+            Reminded = mixed_choice_role:remind(mixed_choice_role:set_data([], Role)),
+            {none, {ending, lists:reverse(Purged), Result, Reminded}}
     end.
 
-%% In the user's terms, which have no callback.
--spec violation(map(), role()) -> map().
-violation(Details, Role) ->
-    #{protocol := Protocol, allowed := Allowed} = mixed_choice_role:info(Role),
-    (maps:without([callback, event], Details))#{protocol => Protocol, allowed => Allowed}.
+%%% What the user does
 
--spec info(held()) -> mixed_choice:info().
-info(Held) -> mixed_choice_role:info(element(tuple_size(Held), Held)).
+%% A session that is over, though the user has yet to hear so, checks a send and then drops it.
+-spec send(term(), tuple(), held()) -> {ok, held()} | {error, term()}.
+send(To, Message, {playing, Role}) ->
+    acted(mixed_choice_hosted:send(To, Message, Role));
+send(To, Message, {ending, Last, Result, Before}) ->
+    Unheard = mixed_choice_peers:unconnected(mixed_choice_role:name(Before)),
+    case mixed_choice_hosted:send(To, Message, mixed_choice_role:set_peers(Unheard, Before)) of
+        {error, _} = Error ->
+            Error;
+        {_, Role} ->
+            Peers = mixed_choice_role:peers(Before),
+            {ok, {ending, Last, Result, mixed_choice_role:set_peers(Peers, Role)}}
+    end;
+send(_, _, Held) ->
+    unplayable(Held).
 
--spec wire(role()) -> mixed_choice_wire:wire().
-wire(Role) -> mixed_choice_peers:wire(mixed_choice_role:peers(Role)).
+-spec set_timeout(timeout(), Content :: term(), held()) -> {ok, held()} | {error, term()}.
+set_timeout(Time, Content, {playing, Role}) ->
+    Timeout = [{state_timeout, Time, Content} || mixed_choice_role:state(Role) =/= done],
+    acted(mixed_choice_role:act({keep_state_and_data, Timeout}, Role));
+set_timeout(_, _, {ending, _, _, _} = Ending) ->
+    {ok, Ending};
+set_timeout(_, _, Held) ->
+    unplayable(Held).
+
+-spec unplayable(held()) -> {error, not_accepted | no_session}.
+unplayable({offered, _, _, _}) -> {error, not_accepted};
+unplayable({closing, _, _}) -> {error, no_session}.
+
+-spec acted(mixed_choice_role:step() | {error, term()}) -> {ok, held()} | {error, term()}.
+acted({idle, Role}) -> {ok, playing(Role)};
+acted({error, _} = Error) -> Error;
+acted({_, Role}) -> {ok, {playing, mixed_choice_role:remind(Role)}}.
+
+%% The end of a role is an event of its own.
+-spec playing(role()) -> held().
+playing(Role) ->
+    case mixed_choice_role:state(Role) of
+        done -> {playing, mixed_choice_role:remind(Role)};
+        _ -> {playing, Role}
+    end.
+
+-spec info(held()) -> mixed_choice:info() | none.
+info({offered, _, Machine, Peers}) ->
+    Unstarted = mixed_choice_hosted:new(Machine, Peers, {real, {note, none}}),
+    (mixed_choice_role:info(Unstarted))#{state := joining, allowed := []};
+info({playing, Role}) ->
+    mixed_choice_role:info(Role);
+info({ending, _, _, Role}) ->
+    mixed_choice_role:info(Role);
+info({closing, _, _}) ->
+    none.

@@ -85,6 +85,7 @@ mismatch(Details) ->
 %% The machine of a role that has no callback module.
 -spec load(protocol(), role()) -> {ok, machine()} | {error, term()}.
 load(Protocol, Role) ->
+    true = is_loaded(mixed_choice_host_callbacks),
     shared(Protocol, Role, mixed_choice_host_callbacks).
 
 -spec load(protocol(), role(), module()) -> {ok, machine()} | {error, term()}.

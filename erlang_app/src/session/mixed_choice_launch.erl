@@ -6,7 +6,7 @@
 %% as it was.
 -module(mixed_choice_launch).
 
--export([join/3, open/5, agree/1, enter/5]).
+-export([join/3, open/5, agree/1, where/1, enter/5]).
 
 -export_type([member/0]).
 

@@ -1,0 +1,91 @@
+%% @private The moves of a role in a mixed_choice_host, which has no callback to ask.
+%%
+%% While nothing waits inside such a role, a move is all that there is to a step. Anything more goes
+%% through mixed_choice_role, with mixed_choice_host_callbacks noting what happens.
+-module(mixed_choice_hosted).
+
+-export([new/3, take/3, send/3, abort/2, close/2]).
+
+-include("mixed_choice_role.hrl").
+
+-compile({inline, [rest/1]}).
+
+-define(IS_QUIET(Role),
+    (map_size(Role#role.inbox) =:= 0 andalso Role#role.agenda =:= none andalso
+        map_size(Role#role.timers) =:= 0 andalso Role#role.failure =:= none)
+).
+
+-type role() :: #role{}.
+-type machine() :: mixed_choice_machine:machine().
+-type step() :: mixed_choice_role:step().
+
+%% Its turn is one callback, since its user is told of one thing at a time.
+-spec new(machine(), mixed_choice_peers:peers(), mixed_choice_timers:clock()) -> role().
+new(#{description := Description, start := Start, states := States} = Machine, Peers, Clock) ->
+    #{role := Name, enters := Enters} = Description,
+    #role{
+        state = Start,
+        phase = Start#state.phase,
+        commitments = mixed_choice_commitments:new(Enters),
+        data = [],
+        ties = #ties{
+            name = Name,
+            machine = Machine,
+            states = States,
+            route = mixed_choice_peers:route(Peers),
+            peers = Peers,
+            clock = Clock,
+            turn = 1
+        }
+    }.
+
+%% Takes a message that comes in its turn. Any other is for mixed_choice_role:input/2.
+-spec take(mixed_choice_commitments:tag(), mixed_choice:message(), role()) -> step() | none.
+take(Tag, Message, #role{commitments = {Tag, _, _, _}, state = State} = Role) when
+    ?IS_QUIET(Role), element(2, Message) =/= ?SILENT
+->
+    case mixed_choice_machine:receiving(Message, State#state.inputs) of
+        none -> none;
+        Move -> rest(mixed_choice_move:take(Move, Tag, Message, [], Role))
+    end;
+take(_, _, _) ->
+    none.
+
+%% The message is `{Label, Payload...}'.
+-spec send(term(), tuple(), role()) -> step() | {error, {protocol_violation, map()}}.
+send(To, Message, #role{state = #state{outputs = Outputs}, ties = #ties{name = Name}} = Role) ->
+    Out = erlang:insert_element(1, Message, Name),
+    case mixed_choice_machine:sending(To, Out, Outputs) of
+        none -> {error, {protocol_violation, violation(To, Out, Role)}};
+        Move when ?IS_QUIET(Role) -> rest(mixed_choice_move:send(Move, Out, [], ready, Role));
+        _ -> mixed_choice_role:act({send, To, Out, [], []}, Role)
+    end.
+
+-spec rest(role()) -> step().
+rest(#role{phase = waiting, failure = none} = Role) -> {idle, Role};
+rest(Role) -> mixed_choice_role:act(keep_state_and_data, Role).
+
+%% The error of a callback that does the same, in terms that have no callback.
+-spec violation(term(), tuple(), role()) -> map().
+violation(To, Out, #role{state = #state{outputs = Outputs}} = Role) ->
+    {_, #{attempted := Attempted}} =
+        mixed_choice_violation:result({send, To, Out, [], []}, {internal, host}, none, Role),
+    Miscounted = [
+        {payloads, #{expected => Size - 2, found => tuple_size(Out) - 2}}
+     || #move{peer = Peer, label = Label, size = Size} <- Outputs, Attempted =:= {send, Peer, Label}
+    ],
+    Where = maps:with([protocol, role, state, allowed], mixed_choice_role:info(Role)),
+    maps:merge(Where#{attempted => Attempted}, maps:from_list(Miscounted)).
+
+%% Ends a role that has nobody to pass the news on to.
+-spec abort(mixed_choice_reason:cause(), role()) -> step().
+abort(Cause, #role{ties = Ties} = Role) ->
+    {abort, Cause, Role#role{ties = Ties#ties{said = aborted}}}.
+
+%% Leaves the session. The role's data is then what it has purged.
+-spec close(Reason :: term(), role()) -> role().
+close(Reason, Role) when ?IS_QUIET(Role) ->
+    mixed_choice_ending:leave(true, Reason, Role);
+close(Reason, Role) ->
+    {none, Closed} = mixed_choice_ending:close({{shutdown, Reason}, Reason}, Role),
+    Closed.
