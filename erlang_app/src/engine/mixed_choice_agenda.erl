@@ -4,15 +4,16 @@
 %% changes, and lets inserted ones outrank the mailbox for ever.
 -module(mixed_choice_agenda).
 
--export([plan/4, defer/2, next/2, is_pressing/1, take_hibernate/1, drain/1, postponed/1]).
+-export([plan/4, postpone/2, defer/2, next/2, is_pressing/1]).
+-export([take_hibernate/1, drain/1, postponed/1]).
 
 -export_type([agenda/0, event/0, outcome/0]).
 
 -include("mixed_choice_actions.hrl").
 
 -type event() :: {gen_statem:event_type(), Content :: term()}.
-%% The callback made a move; or it stayed after an event; or after a message, which the inbox keeps.
--type outcome() :: moved | event() | held.
+%% Whether the callback made a move.
+-type outcome() :: moved | stayed.
 -type due() :: {mixed_choice_timers:timer(), reference()}.
 
 -record(agenda, {
@@ -30,17 +31,16 @@
 
 %% Adds what one callback has asked for.
 -spec plan(outcome(), mixed_choice_actions:plan(), [due()], agenda()) -> agenda().
-plan(_, #plan{postpone = false, hibernate = unsaid, inserted = []}, [], none) ->
+plan(_, #plan{hibernate = unsaid, inserted = []}, [], none) ->
     none;
 plan(Outcome, Plan, Due, none) ->
     plan(Outcome, Plan, Due, #agenda{});
-plan(Outcome, #plan{postpone = Postpone, hibernate = Hibernate} = Plan, Due, Agenda) ->
+plan(Outcome, #plan{hibernate = Hibernate} = Plan, Due, Agenda) ->
     #agenda{inserted = Inserted, postponed = Postponed} = Agenda,
     {Waiting, StillPostponed} =
         case Outcome of
             moved -> {retry(lists:reverse(Postponed, Inserted)), []};
-            {_, _} when Postpone -> {Inserted, [Outcome | Postponed]};
-            _ -> {Inserted, Postponed}
+            stayed -> {Inserted, Postponed}
         end,
     tidy(Agenda#agenda{
         inserted = lists:reverse(Plan#plan.inserted, Waiting),
@@ -48,6 +48,16 @@ plan(Outcome, #plan{postpone = Postpone, hibernate = Hibernate} = Plan, Due, Age
         due = Agenda#agenda.due ++ Due,
         hibernate = Hibernate =:= true orelse (Hibernate =:= unsaid andalso Agenda#agenda.hibernate)
     }).
+
+%% Keeps an event until the next move. `ready' is not kept: the next state may have nothing to send,
+%% and otherwise has its own.
+-spec postpone(event(), agenda()) -> agenda().
+postpone({internal, ready}, Agenda) ->
+    Agenda;
+postpone(Event, none) ->
+    #agenda{postponed = [Event]};
+postpone(Event, #agenda{postponed = Postponed} = Agenda) ->
+    Agenda#agenda{postponed = [Event | Postponed]}.
 
 %% A state's timeout never reaches a later round, even if it was postponed.
 -spec retry([event()]) -> [event()].

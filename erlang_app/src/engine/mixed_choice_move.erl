@@ -73,19 +73,28 @@ conclude({send, To, Out, Data, Actions} = Result, Event, _, Ready, Role) ->
     case {sending(To, Out, Role#role.state, Role), plan(Actions)} of
         {none, _} -> refuse(Result, Event, none, Role);
         {_, {bad_action, Action}} -> refuse(Action, Role);
-        {Move, Plan} -> act(moved, Plan, send(Move, Out, Data, Ready, Role))
+        {Move, none} -> act(moved, none, send(Move, Out, Data, Ready, Role));
+        {Move, Plan} -> act(moved, Plan, send(Move, Out, Data, Ready, postpone(Event, Plan, Role)))
     end;
 conclude({next_state, State, Data, Actions}, Event, Stays, _, Role) when
     State =:= Role#role.state#state.name
 ->
     case plan(Actions) of
         {bad_action, Action} -> refuse(Action, Role);
-        Plan -> act(Event, Plan, stay(Stays, Data, Role))
+        none -> act(stayed, none, stay(Stays, Data, Role));
+        Plan -> act(stayed, Plan, stay(Stays, Data, postpone(Event, Plan, Role)))
     end;
 conclude({stop_and_reply, _, _, _} = Stop, _, _, _, Role) ->
     stop(Stop, Role);
 conclude(Result, Event, _, _, Role) ->
     refuse(Result, Event, none, Role).
+
+%% Comes before the move, so that an event which is postponed with a send meets the next state.
+-spec postpone(event(), mixed_choice_actions:plan(), role()) -> role().
+postpone(Event, #plan{postpone = true}, #role{agenda = Agenda} = Role) ->
+    Role#role{agenda = mixed_choice_agenda:postpone(Event, Agenda)};
+postpone(_, _, Role) ->
+    Role.
 
 %% Carries out the actions of init/1.
 -spec begin_with(mixed_choice_actions:plan(), role()) -> role().
@@ -111,7 +120,7 @@ answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
         {bad_action, Action} ->
             refuse(Action, keep(Tag, Message, Role));
         #plan{postpone = true} = Plan when Next =:= Role#role.state#state.name ->
-            act(held, Plan, keep(Tag, Message, stay(pause(Move), Data, Role)));
+            act(stayed, Plan, keep(Tag, Message, stay(pause(Move), Data, Role)));
         Plan when Next =:= Move#move.next, (Plan =:= none orelse not Plan#plan.postpone) ->
             act(moved, Plan, take(Move, Tag, Message, Data, Role));
         _ ->

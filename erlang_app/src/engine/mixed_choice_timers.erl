@@ -21,9 +21,9 @@
 -type due() :: [{timer(), reference()}].
 
 %% Any event that a callback sees ends the event timeout. A move also ends the state timeout.
--spec expire(moved | term(), timers(), clock()) -> timers().
+-spec expire(mixed_choice_agenda:outcome(), timers(), clock()) -> timers().
 expire(moved, Timers, Clock) -> cancel(state_timeout, cancel(timeout, Timers, Clock), Clock);
-expire(_, Timers, Clock) -> cancel(timeout, Timers, Clock).
+expire(stayed, Timers, Clock) -> cancel(timeout, Timers, Clock).
 
 %% The settings are newest first.
 -spec set([setting()], timers(), clock()) -> {due(), timers()}.
