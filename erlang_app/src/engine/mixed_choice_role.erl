@@ -111,11 +111,18 @@ input(?NOTICE(_, {abort, Cause}), Role) ->
 %% This never waits, so that vital/1 cannot take the peer's exit for a failure.
 input(?NOTICE(_, {finished, _} = Finished), Role) ->
     resume(note(Finished, Role));
-input(Input, #role{phase = Phase, agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
-    case Phase =:= ready orelse mixed_choice_agenda:is_pressing(Agenda) of
+input(Input, #role{agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
+    case must_wait(Input, Role) of
         true -> attend(Role#role{agenda = mixed_choice_agenda:defer(Input, Agenda)}, Steps);
         false -> accept(Input, Role, Steps)
     end.
+
+%% The last turn may have left work, and where a turn ends must not change the order of callbacks.
+-spec must_wait(input(), role()) -> boolean().
+must_wait(_, #role{phase = ready}) -> true;
+must_wait(?DOWN(_, _, _), #role{agenda = Agenda}) -> mixed_choice_agenda:is_pressing(Agenda);
+must_wait(_, #role{inbox = Inbox}) when map_size(Inbox) > 0 -> true;
+must_wait(_, #role{agenda = Agenda}) -> mixed_choice_agenda:is_pressing(Agenda).
 
 -spec resume(role()) -> step().
 resume(#role{ties = #ties{turn = Steps}} = Role) ->
