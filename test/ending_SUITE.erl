@@ -78,18 +78,17 @@ message_that_overtakes_the_start_is_purged(_) ->
 behind_a_failure(Settings) ->
     {Session, #{p := P, q := Q, r := R}} = puppet:session(items, [{p, Settings}, q, r]),
     erlang:suspend_process(Session),
-    [sys:suspend(Pid) || Pid <- [P, Q]],
+    sys:suspend(P),
     [send(Q, p, {item, N}) || N <- [1, 2, 3]],
+    puppet:settled(Q),
     exit(R, kill),
-    puppet:gone(R),
-    sys:replace_state(P, fun(State) ->
-        receive
-            {{'$mixed_choice_down', _}, _, _, R, _} = Down -> self() ! Down
-        end,
-        State
-    end),
-    sys:resume(Q),
     puppet:gone(Q),
+    ToTheBack = fun() ->
+        receive
+            {'$mixed_choice', _, _, {q, item, _}} = Item -> self() ! Item
+        end
+    end,
+    sys:replace_state(P, fun(State) -> [ToTheBack() || _ <- [1, 2, 3]], State end),
     sys:resume(P),
     puppet:gone(P),
     erlang:resume_process(Session),
