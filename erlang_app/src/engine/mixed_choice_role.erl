@@ -354,7 +354,10 @@ wait(#role{state = State, commitments = Commitments, failure = Before} = Role) -
             mixed_choice_ending:give_up(Verdict, Peer, Reason, Role)
     end.
 
+%% A reminder would wake the role at once, so it hibernates when that has come.
 -spec rest(role()) -> step().
+rest(#role{ties = #ties{reminded = true}} = Role) ->
+    {idle, Role};
 rest(#role{agenda = Before} = Role) ->
     {Status, Agenda} = mixed_choice_agenda:take_hibernate(Before),
     {Status, Role#role{agenda = Agenda}}.
