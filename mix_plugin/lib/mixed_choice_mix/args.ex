@@ -31,7 +31,7 @@ defmodule MixedChoiceMix.Args do
 
   defp value({:integer, least}, key, given) do
     case given[key] do
-      number when number == nil or number in least..0xFFFFFFFFFFFFFFFF -> number
+      number when number == nil or number in least..0xFFFFFFFFFFFFFFFF//1 -> number
       number -> Mix.raise("--#{key} takes a whole number from #{least} up, not #{number}")
     end
   end
