@@ -14,8 +14,8 @@
 -type wire() :: real | Scheduler :: pid().
 %% The session's own process, or the alias of the host that opened it.
 -type session() :: pid() | reference().
-%% The host that opened a session adds its own id.
--type key() :: session() | {Host :: reference(), session()}.
+%% The host that opened a session adds its own id. Its mail for no one session has `none'.
+-type key() :: session() | {Host :: reference(), session() | none}.
 -type process() :: pid() | {atom(), node()}.
 -type address() :: {Watch :: process(), SendTo :: process() | reference(), key()}.
 

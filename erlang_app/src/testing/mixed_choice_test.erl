@@ -28,7 +28,7 @@
 test(Protocol, Roles, Options) ->
     #{seed := First, runs := Runs} = Settings = need(mixed_choice_test_options:settings(Options)),
     Cast = need(mixed_choice_test_players:assemble(Protocol, Roles, Settings)),
-    need(mixed_choice_test_options:fit(Settings, Cast)),
+    ok = need(mixed_choice_test_options:fit(Settings, Cast)),
     Test = #test{protocol = Protocol, cast = Cast, settings = Settings, checked = checked(Cast)},
     Start = #{finished => 0, cut => 0, aborted => 0, untaken => transitions(Cast)},
     try lists:foldl(fun(Seed, Sofar) -> run(Seed, Test, Sofar) end, Start, lists:seq(First, First + Runs - 1)) of

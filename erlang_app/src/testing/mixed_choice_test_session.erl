@@ -190,7 +190,7 @@ ending(#world{fault = none, states = States}) when map_size(States) =:= 0 -> fin
 ending(#world{fault = Fault}) -> Fault.
 
 %% A session does not wait for roles that have been counted as failed.
--spec stalled(world()) -> step() | {hung, #{role() => state()}}.
+-spec stalled(world()) -> {kill, role()} | {hung, #{role() => state()}}.
 stalled(#world{states = States, excused = Excused}) ->
     Playing = maps:filter(fun(_, State) -> State =/= done end, States),
     case {maps:keys(Playing), maps:keys(Playing) -- Excused} of
