@@ -19,12 +19,20 @@ struct Grammar;
 
 const EXPLICIT_COMMITS: &str = "explicit-observer-left-commits";
 
+const NESTED: &str = "a nested protocol";
+const NESTED_FIX: &str = "write it apart as an `aux global protocol`, and run it with `do`; a \
+                          session's roles are all there from its start";
+
 /// The file's tree, unless its errors leave no tree that could be trusted.
 pub fn parse(id: FileId, text: &str, errors: &mut Vec<Diagnostic>) -> Option<File> {
     let text = match blank::blank(text) {
         Ok(text) => text,
         Err(opening) => {
-            let (span, fix) = (Span::new(id, opening), "end it with `*/`");
+            let fix = match &text[opening.clone()] {
+                "(*" => "end it, and each `(*` inside it, with `*)`",
+                _ => "end it with `*/`",
+            };
+            let span = Span::new(id, opening);
             errors.push(syntax("this comment is never closed", span, "it starts here", fix));
             return None;
         }
@@ -221,6 +229,8 @@ impl Parser<'_> {
                 self.annotation = Some(span);
             }
             Rule::annotation => self.errors.push(explain::annotation(span, "before a protocol")),
+            Rule::pragma => self.phrase().pragma(pair),
+            Rule::nested => self.give_up(NESTED, pair, NESTED_FIX),
             _ => {
                 let fix = "write the global protocol; `project` prints each role's local one";
                 self.give_up("a local protocol", pair, fix);
@@ -242,6 +252,9 @@ impl Parser<'_> {
             self.require_right_side();
         }
         let block = *self.open.last().expect("statements are read only inside a block");
+        if let Some(variables) = optional(pair, Rule::variables) {
+            self.phrase().refinement("a loop variable of refinement types", &variables);
+        }
         let kind = match pair.as_rule() {
             Rule::message => Some(self.phrase().message(pair)),
             Rule::call => Some(self.phrase().call(pair)),
@@ -291,6 +304,9 @@ impl Parser<'_> {
                 let fix = "write `mixed { ... } or { ... }`, with the interrupt on the right";
                 return self.give_up("`interruptible`", pair, fix);
             }
+            Rule::pragma => return self.phrase().pragma(pair),
+            Rule::nested => return self.give_up(NESTED, pair, NESTED_FIX),
+            Rule::calls => return self.give_up("`calls`, of a nested protocol,", pair, NESTED_FIX),
             Rule::connect => "connect",
             Rule::disconnect => "disconnect",
             _ => "wrap",
@@ -312,13 +328,24 @@ impl Parser<'_> {
     /// Adds an `or` block to the statement before it.
     fn alternative(&mut self, pair: &Pair, span: Span, brace: Span) {
         let named = optional(pair, Rule::parties).map(|it| self.phrase().parties(&it));
+        let mut brackets = None;
+        for list in pair.clone().into_inner().filter(|it| it.as_rule() == Rule::committed) {
+            let at = self.phrase().span(&list);
+            brackets = brackets.or(Some(at));
+            if list.as_str().contains(|c: char| !matches!(c, '(' | ')') && !c.is_whitespace()) {
+                let message = "no role can be committed to a side before its mixed choice starts";
+                self.errors.push(syntax(message, at, "not empty", "write `()`, or leave it out"));
+            }
+        }
         let next = self.protocol().blocks.len();
         let error = match (self.statements().last_mut().map(|last| &mut last.kind), named) {
             (Some(Kind::Choice { branches, .. }), named) => {
                 branches.push(next);
                 let fix = "remove them: `choice at` already says who decides";
                 let message = "only a mixed choice names its parties";
-                named.map(|named| syntax(message, named.span, "in a `choice`", fix))
+                let parties = named.map(|named| syntax(message, named.span, "in a `choice`", fix));
+                let message = "only a mixed choice has `()` beside its `or`";
+                parties.or(brackets.map(|at| syntax(message, at, "in a `choice`", "remove it")))
             }
             (Some(Kind::Mixed { right: right @ None, parties, .. }), named) => {
                 (*right, *parties) = (Some(next), named);

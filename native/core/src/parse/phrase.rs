@@ -2,6 +2,7 @@
 
 use super::Rule;
 use super::ast::{Data, Import, Kind, Parameter, Parties, Protocol, Receiver, Signature, Sort};
+use crate::diagnostic::wording::shorten;
 use crate::diagnostic::{Code, Diagnostic};
 use crate::global::TypeDeclaration;
 use crate::limits;
@@ -80,6 +81,18 @@ impl Phrase<'_> {
     pub fn unsupported(&mut self, what: &str, span: Span, fix: &str) {
         let message = format!("{what} is not supported");
         self.errors.push(Diagnostic::new(Code::Unsupported, message, span, "used here", fix));
+    }
+
+    pub fn pragma(&mut self, pair: &Pair) {
+        let names: Vec<_> =
+            pair.as_str().split(|c: char| !c.is_alphanumeric() && c != '_').collect();
+        let names: Vec<_> = names.into_iter().filter(|name| !name.is_empty()).collect();
+        let what = format!("nuscr's pragma `{}`", shorten(&names.join(", ")));
+        self.unsupported(&what, self.span(pair), "remove it, with whatever needs it");
+    }
+
+    pub fn refinement(&mut self, what: &str, pair: &Pair) {
+        self.unsupported(what, self.span(pair), "remove it, and check the value in a callback");
     }
 
     pub fn import(&mut self, pair: &Pair) -> Import {
@@ -165,6 +178,9 @@ impl Phrase<'_> {
             if optional(&value, Rule::delegation).is_some() {
                 let fix = "send plain data, and let the receiver start a session of its own";
                 self.unsupported("delegation", self.span(&value), fix);
+            }
+            if let Some(refinement) = optional(&value, Rule::refinement) {
+                self.refinement("a refinement type", &refinement);
             }
             payload.push(self.name(&one(&value, Rule::type_name), Word::new));
         }

@@ -247,16 +247,24 @@ impl<'a> Context<'a, '_> {
     }
 
     fn undeclared(&self, name: &Word, wanted: Sort) -> Diagnostic {
-        let (what, otherwise) = match wanted {
-            Sort::Type => ("type", "declare it with `data` in that module".into()),
-            Sort::Signature => {
-                ("`sig` named", format!("for a message with no payload, write `{name}()`"))
-            }
+        let near = suggest(&name.text, self.parameters.keys().copied())
+            .or_else(|| self.scopes.advise(self.module, name, |it| &it.data));
+        let (message, fix) = match wanted {
+            Sort::Type => (
+                format!("there is no type `{name}`"),
+                near.unwrap_or("declare it with `data` in that module".into()),
+            ),
+            // A label has no dots.
+            Sort::Signature if name.text.contains('.') => (
+                format!("there is no `sig` named `{name}`"),
+                near.unwrap_or("declare it with `sig` in that module".into()),
+            ),
+            Sort::Signature => (
+                format!("`{name}` has no `()`, and there is no `sig` of that name"),
+                near.map_or(String::new(), |near| near + "\n")
+                    + &format!("if it is a label, add `()`: write `{name}()`"),
+            ),
         };
-        let fix = suggest(&name.text, self.parameters.keys().copied())
-            .or_else(|| self.scopes.advise(self.module, name, |it| &it.data))
-            .unwrap_or(otherwise);
-        let message = format!("there is no {what} `{name}`");
         Diagnostic::new(Code::Name, message, name.span, "not declared", fix)
     }
 }

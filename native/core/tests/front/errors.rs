@@ -30,6 +30,7 @@ fn syntax_of_declarations() {
         "",
         "// nothing yet",
         "protocol P(role A) {} /* to do",
+        "(* one (* two *)\nprotocol P(role A) {}",
         "global protocl P(role A, role B) {\n  m() from A to B;\n}",
         "Global protocol P(role A, role B) {}",
         "global protocol P(A, B) {}",
@@ -54,6 +55,9 @@ fn syntax_of_statements() {
     let bodies = [
         "  m() from A to B\n  n() form B to A;\n  o() from A;\n  p(T from A to B;",
         "  m() from A to B C;",
+        "  choice at A { m() from A to B; } () or { n() from A to B; }",
+        "  mixed { m() from A to B; } (A) or A -> B () { n() from B to A; }",
+        "  mixed { m() from A to B; } () or A -> B (B) { n() from B to A; }",
         "  m() from to B;",
         "  m() to B from A;",
         "  A -> B : m();",
@@ -166,9 +170,15 @@ fn unsupported() {
     let files = [
         "explicit global protocol P(role A, role B) {\n  connect A to B;\n  hello() connect A to B;\n  wrap A to B;\n  disconnect A and B;\n}",
         "local protocol P at A(role A, role B) { m() to B; }",
+        "(*# RefinementTypes, CheckDirectedChoice #*)\nprotocol P(role A) {}",
+        "nested protocol Inner(role A; new role B) { m() from A to B; }",
     ];
     let bodies = [
         "  m(Other@B) from A to B;",
+        "  m(x: int{x > 0}) from A to B;",
+        "  rec X [n<A>: int = 0] { m() from A to B; continue X [n + 1]; }",
+        "  A calls Inner(A, B);",
+        "  nested protocol Inner(role A; new role D) { m() from A to D; }",
         "  par { m() from A to B; } and { n() from A to C; }",
         "  interruptible { m() from A to B; } with { stop() by B; }",
     ];

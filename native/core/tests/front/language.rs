@@ -4,7 +4,7 @@ use mixed_choice_core::source::NoImports;
 #[test]
 fn a_label_may_be_a_keyword_start_with_a_digit_or_be_empty() {
     let keywords = "choice mixed or rec continue do from to at role global protocol connect \
-                    disconnect wrap par interruptible data 250 1a _x";
+                    disconnect wrap par interruptible data nested calls 250 1a _x";
     for label in keywords.split(' ').chain([""]) {
         let body = format!("choice at A {{ x() from A to B; }} {label}(T) from A to B;");
         assert_eq!(graph(protocol(&body))[2], format!("A>B {label}(T)"));
@@ -44,6 +44,25 @@ fn both_spellings_of_a_failed_role_are_kept() {
     let named = "mixed { a() from A to B; } or A @failed -> B { t() from B to A; }";
     assert_eq!(graph(protocol(named))[0], "mixed A failed>B [1, 2]");
     assert_eq!(graph(protocol(&named.replace(" @failed -> ", "->")))[0], "mixed A>B [1, 2]");
+}
+
+#[test]
+fn empty_brackets_beside_or_mean_nothing() {
+    let text = |or| protocol(&format!("mixed {{ a() from A to B; }} {or} {{ () from B to A; }}"));
+    for or in ["() or A -> B ()", "()or A->B()", "( ) or A -> B", "or A -> B ()"] {
+        assert_eq!(graph(text(or)), graph(text("or A -> B")));
+    }
+    assert_eq!(graph(text("() or A @failed -> B ()")), graph(text("or A @failed -> B")));
+    assert_eq!(graph(text("() or ()")), graph(text("or")));
+}
+
+#[test]
+fn nuscrs_comments_nest_and_hide_the_other_kinds() {
+    for comment in ["(**)", "(* a (* b *) c *)", "(* // *)", "(* /* \" { *)", "/* (* */", "(*# *)"]
+    {
+        let body = format!("{comment} m({comment}) from A to B*; {comment}");
+        assert_eq!(graph(protocol(&body)), ["A>B* m()", "end"]);
+    }
 }
 
 #[test]
