@@ -24,9 +24,12 @@ fn main() -> ExitCode {
         let feature = number % features::FEATURES.len();
         let found = (0..100_000)
             .map(|_| generate::generate(dice.below(usize::MAX) as u64))
-            .filter(|tree| features::features(tree)[feature])
-            .map(|tree| tree.text(&format!("Random{number}")))
-            .find(|text| compile("random.scr", text.as_bytes(), &NoImports).diagnostics.is_empty());
+            .find_map(|tree| {
+                let text = tree.text(&format!("Random{number}"));
+                let compiled = compile("random.scr", text.as_bytes(), &NoImports);
+                let system = compiled.protocols.into_iter().find(|it| it.valid)?.system?;
+                features::features(&tree, &system)[feature].then_some(text)
+            });
         let Some(text) = found else {
             eprintln!("no protocol with {} is accepted", features::FEATURES[feature]);
             return ExitCode::FAILURE;

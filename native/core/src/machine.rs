@@ -11,12 +11,17 @@ use crate::source::Span;
 pub use mixed_choice_commit::MixedId;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::EdgeRef;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 pub type StateId = NodeIndex;
 
 /// The name of the state in which a role has finished.
 pub const DONE: &str = "done";
+
+/// The label of a notice: the message by which an observer brings a role to a right side that tells
+/// it only inside another mixed choice. The runtime sends and takes it, and no user sees it.
+pub const NOTICE: &str = "$notice";
 
 /// A protocol with its machines.
 #[derive(Clone, Debug)]
@@ -28,6 +33,8 @@ pub struct System {
     pub machines: Vec<Machine>,
     /// The message nodes that can lose a race and be purged, in order.
     pub purgeable: Vec<NodeId>,
+    /// Whether it passed the checks. If not, the machines are a guess, and may be nondeterministic.
+    pub valid: bool,
 }
 
 /// What checking infers about one mixed choice.
@@ -53,7 +60,8 @@ pub struct Machine {
 
 #[derive(Clone, Debug)]
 pub struct State {
-    /// Unique in its machine, and an Erlang atom that needs no quotes: `await_…`, `send_…` or [`DONE`].
+    /// Unique in its machine, and an Erlang atom that needs no quotes: `await_…`, `send_…`,
+    /// [`DONE`], or `notify_…` if the state [is hidden](Machine::is_hidden).
     pub name: String,
 }
 
@@ -94,6 +102,19 @@ pub struct Overrule<'a> {
 }
 
 impl System {
+    /// Whether a role gets notices, or waits for several peers. The first runtime can do neither.
+    pub fn has_notices_or_several_peers(&self) -> bool {
+        self.machines.iter().any(|machine| {
+            machine.graph.node_indices().any(|state| {
+                let mut peers = HashMap::new();
+                machine.graph.edges(state).map(|edge| edge.weight()).any(|it| {
+                    it.is_notice()
+                        || !it.kind.sends() && *peers.entry(it.kind).or_insert(it.peer) != it.peer
+                })
+            })
+        })
+    }
+
     pub fn can_be_purged(&self, message: NodeId) -> bool {
         self.purgeable.binary_search(&message).is_ok()
     }
@@ -104,6 +125,13 @@ impl System {
             Node::Message { message, .. } if message.to == role => Some(message),
             _ => None,
         })
+    }
+}
+
+impl Transition {
+    /// Whether this sends a [`NOTICE`], from a hidden state, or switches on one.
+    pub fn is_notice(&self) -> bool {
+        *self.label.text == *NOTICE
     }
 }
 
@@ -128,6 +156,37 @@ impl Machine {
             self.graph.edges(state).map(|edge| (edge.weight(), edge.target())).collect();
         all.reverse();
         all
+    }
+
+    /// Whether a state only sends a notice, so that a role passes through it within its turn.
+    pub fn is_hidden(&self, state: StateId) -> bool {
+        self.notice_from(state).is_some()
+    }
+
+    /// Follows a move through the notices that come with it. Gives the last of these moves, which
+    /// alone enters anything, and the state in which the role comes to rest.
+    pub fn completed<'a>(
+        &'a self,
+        transition: &'a Transition,
+        target: StateId,
+    ) -> (&'a Transition, StateId) {
+        let mut last = (transition, target);
+        while let Some(notice) = self.notice_from(last.1) {
+            last = notice;
+        }
+        last
+    }
+
+    fn notice_from(&self, state: StateId) -> Option<(&Transition, StateId)> {
+        let edge = self.graph.edges(state).next()?;
+        Some((edge.weight(), edge.target()))
+            .filter(|(it, _)| it.kind == Kind::Send && it.is_notice())
+    }
+
+    /// The transitions of a state that its callback sees, each with the state where it ends.
+    pub fn shown(&self, state: StateId) -> Vec<(&Transition, StateId)> {
+        let all = self.transitions(state).into_iter().filter(|(it, _)| !it.is_notice());
+        all.map(|(it, target)| (it, self.completed(it, target).1)).collect()
     }
 
     /// A state's `?/!*` transitions, which follow from its receives and its turns.

@@ -21,7 +21,7 @@ pub fn explore(
     }
     for one in selected {
         let found = explorer::explore(one.system, bounds);
-        if found.fault.is_some() {
+        if !found.is_clear() {
             report.raise(Status::Invalid);
         }
         if mermaid {

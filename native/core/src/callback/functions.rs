@@ -19,7 +19,7 @@ pub fn callbacks(plan: &Plan) -> Callbacks {
 }
 
 fn function(plan: &Plan, state: StateId) -> Function {
-    let transitions = plan.machine.transitions(state);
+    let transitions = plan.machine.shown(state);
     let those = |keep: &dyn Fn(Kind) -> bool| -> Vec<&Transition> {
         transitions.iter().map(|&(edge, _)| edge).filter(|edge| keep(edge.kind)).collect()
     };

@@ -1,36 +1,78 @@
-//! Puts into words what the walk of a mixed choice found.
+//! Puts into words what the walks of the mixed choices found.
 
 use super::budget::Limited;
-use super::commitment::Fault;
+use super::commitment::Findings;
+use super::fault::Fault;
 use super::flow::{Flow, Roles};
-use super::shape::Race;
+use super::shape::{Race, Shape};
 use super::words::label;
 use crate::diagnostic::{Code, Diagnostic};
-use crate::global::{Message, Node, RoleId};
+use crate::global::{Message, RoleId};
 use crate::source::Span;
+use std::collections::HashSet;
 
-pub struct Explain<'a> {
-    pub flow: &'a Flow<'a>,
-    pub race: &'a Race,
-    /// Whether the observer commits only on a starred message.
-    pub explicit: bool,
-    /// The roles that get a message from the observer before it has committed.
-    pub heard_early: Roles,
+/// Explains the faults, leaving out those that follow from others. Returns the roles at fault.
+pub fn report(
+    flow: &Flow,
+    shape: &Shape,
+    findings: &[Findings],
+    errors: &mut Vec<Diagnostic>,
+) -> Limited<Roles> {
+    let mut blamed = Roles::with_capacity(flow.protocol.roles.len());
+    let mut reported = HashSet::new();
+    let unclear = |fault| matches!(fault, Fault::EndsUncommitted(_) | Fault::Reenters);
+    for (race, found) in shape.mixed.iter().zip(findings) {
+        let (explain, observer) = (Explain { flow, race, found }, race.choice.observer);
+        let faults = &found.faults.0;
+        let undecided = faults.iter().any(|&(role, fault)| role == observer && unclear(fault));
+        for &(role, fault) in faults {
+            blamed.insert(role.0);
+            // Nobody can commit before the observer does.
+            let follows = undecided && role != observer && unclear(fault);
+            if race.sound && !follows && reported.insert((role, explain.place(fault))) {
+                errors.push(explain.fault(role, fault)?);
+            }
+        }
+    }
+    if shape.complete {
+        let committing: HashSet<_> = findings.iter().flat_map(|found| &found.stars).collect();
+        errors.extend(flow.messages().filter_map(|(_, message)| {
+            let star = message.star.filter(|star| !committing.contains(star))?;
+            Some(stray_star(flow, star, message))
+        }));
+    }
+    Ok(blamed)
+}
+
+fn stray_star(flow: &Flow, star: Span, message: &Message) -> Diagnostic {
+    let receiver = flow.role(message.to);
+    Diagnostic::new(
+        Code::MixedShape,
+        format!("this star commits nothing: {receiver} is not an undecided observer here"),
+        star,
+        "a stray star",
+        "remove it, or move it to the message on which the observer commits to the left side",
+    )
+}
+
+struct Explain<'a> {
+    flow: &'a Flow<'a>,
+    race: &'a Race,
+    found: &'a Findings<'a>,
 }
 
 impl Explain<'_> {
     /// Where the error for a fault points.
-    pub fn place(&self, fault: Fault) -> Span {
+    fn place(&self, fault: Fault) -> Span {
         match fault {
             Fault::SendsUntold(message) | Fault::Ambiguous { commits: message, .. } => message.span,
             Fault::NeverTold(span) | Fault::EndsUncommitted(span) => span,
-            Fault::ToldLate(Node::Continue { span, .. } | Node::Mixed { span, .. }) => *span,
             Fault::AbsentOnLeft => self.race.left.span,
-            Fault::Reenters | Fault::ToldLate(_) => self.race.choice.span,
+            Fault::Reenters => self.race.choice.span,
         }
     }
 
-    pub fn fault(&self, who: RoleId, fault: Fault) -> Limited<Diagnostic> {
+    fn fault(&self, who: RoleId, fault: Fault) -> Limited<Diagnostic> {
         let (role, observer) = (self.flow.role(who), self.flow.role(self.race.choice.observer));
         let observes = who == self.race.choice.observer;
         let place = self.place(fault);
@@ -65,19 +107,6 @@ impl Explain<'_> {
                     None => error,
                 }
             }
-            Fault::ToldLate(node) => {
-                let step = match node {
-                    Node::Mixed { .. } => "opens another mixed choice",
-                    _ => "loops",
-                };
-                Diagnostic::new(
-                    Code::Balance,
-                    format!("the right side {step} before {role} is told that {observer} took it"),
-                    place,
-                    format!("{role} may still be on the left side"),
-                    format!("before this, {tell}"),
-                )
-            }
             Fault::AbsentOnLeft | Fault::EndsUncommitted(_) if observes => self.undecided(place),
             Fault::AbsentOnLeft => self.racing(who, |news| {
                 Diagnostic::new(
@@ -92,7 +121,7 @@ impl Explain<'_> {
                 )
             })?,
             Fault::EndsUncommitted(_) => self.racing(who, |news| {
-                let (since, fix) = if self.heard_early.contains(who.0) {
+                let (since, fix) = if self.found.heard_early.contains(who.0) {
                     let since = format!(" after {observer} has committed");
                     (since, format!("after {}, {tell}", self.commit_point()))
                 } else {
@@ -145,7 +174,7 @@ impl Explain<'_> {
 
     fn undecided(&self, place: Span) -> Diagnostic {
         let observer = self.flow.role(self.race.choice.observer);
-        let message = if self.explicit { "a starred message" } else { "a message" };
+        let message = if self.found.explicit { "a starred message" } else { "a message" };
         Diagnostic::new(
             Code::ClearTermination,
             format!(
@@ -182,13 +211,16 @@ impl Explain<'_> {
     /// The point at which the observer commits to the left side.
     fn commit_point(&self) -> String {
         let observer = self.flow.role(self.race.choice.observer);
-        format!("the {} message to {observer}", if self.explicit { "starred" } else { "first" })
+        format!(
+            "the {} message to {observer}",
+            if self.found.explicit { "starred" } else { "first" }
+        )
     }
 
     /// How to make the observer commit.
     fn mend(&self) -> String {
         let observer = self.flow.role(self.race.choice.observer);
-        if self.explicit {
+        if self.found.explicit {
             format!("star a message to {observer} (`to {observer}*`)")
         } else {
             format!("add a message to {observer}")

@@ -1,88 +1,95 @@
 //! Follows each side of each mixed choice with the roles that are not yet committed to it.
 //!
-//! This one walk gives the paper's committing sets, well-formedness, awareness and balance.
+//! These walks give the paper's committing sets, well-formedness, awareness and balance.
 
-use super::awareness::Explain;
 use super::budget::Limited;
+use super::fault::{Fault, Faults};
 use super::flow::{Flow, Roles};
+use super::frontier::{Cases, Frontier};
 use super::shape::{Race, Shape};
-use crate::diagnostic::{Code, Diagnostic};
+use super::telling;
 use crate::global::{Message, Node, NodeId, RoleId};
 use crate::machine::MixedId;
-use crate::names::Label;
 use crate::source::Span;
-use std::collections::{BTreeMap, HashSet};
-
-/// The steps that a fault is charged, so that there cannot be millions to explain.
-const FAULT_COST: usize = 500;
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 /// What projection needs to know of commitment.
-pub struct Commitment {
-    /// By message node: who may still be uncommitted in what, once it has passed. Sorted.
-    open_after: Vec<Vec<(MixedId, RoleId)>>,
-    /// The roles that an error has been reported about.
-    pub blamed: Roles,
+pub struct Commitment<'a> {
+    flow: &'a Flow<'a>,
+    /// By message node.
+    open: Vec<Open>,
+    /// By mixed choice, and then by first message of its right side.
+    notices: Vec<BTreeMap<NodeId, Vec<RoleId>>>,
 }
 
-impl Commitment {
-    /// Whether a role may be uncommitted in a mixed choice after it sends or takes a message.
-    pub fn open_after(&self, message: NodeId, role: RoleId, mixed: MixedId) -> bool {
-        self.open_after[message.0].binary_search(&(mixed, role)).is_ok()
+/// The mixed choices in which the two roles of a message may be uncommitted, in order.
+#[derive(Clone, Default)]
+struct Open {
+    sender: Vec<MixedId>,
+    receiver_before: Vec<MixedId>,
+    receiver_after: Vec<MixedId>,
+}
+
+impl Commitment<'_> {
+    /// The mixed choices in which a role may be uncommitted when it comes to one of its messages.
+    pub fn open_before(&self, message: NodeId, role: RoleId) -> &[MixedId] {
+        let open = &self.open[message.0];
+        if self.flow.message(message).from == role { &open.sender } else { &open.receiver_before }
     }
 
-    /// Whether it may then be uncommitted in any mixed choice.
-    pub fn any_open_after(&self, message: NodeId, role: RoleId) -> bool {
-        self.open_after[message.0].iter().any(|&(_, open)| open == role)
+    /// Those in which it still may be, once it has sent or taken the message.
+    pub fn open_after(&self, message: NodeId, role: RoleId) -> &[MixedId] {
+        let open = &self.open[message.0];
+        if self.flow.message(message).from == role { &open.sender } else { &open.receiver_after }
+    }
+
+    /// The roles that get a notice when an observer turns with a message, in order.
+    pub fn notices(&self, mixed: MixedId, turn: NodeId) -> &[RoleId] {
+        self.notices[usize::from(mixed.0)].get(&turn).map_or(&[], Vec::as_slice)
     }
 }
 
-/// A mistake in one mixed choice, which concerns one role.
-#[derive(Clone, Copy)]
-pub enum Fault<'a> {
-    /// It sends on the right side before it is told.
-    SendsUntold(&'a Message),
-    /// It has no part in the right side, or in this branch of it.
-    NeverTold(Span),
-    /// The right side loops or opens a mixed choice here, and has not told it.
-    ToldLate(&'a Node),
-    /// It has no part in the left side.
-    AbsentOnLeft,
-    /// It is uncommitted at its last message, or in a branch that has nothing more for it.
-    EndsUncommitted(Span),
-    /// It is the observer, and is uncommitted when the mixed choice starts again.
-    Reenters,
-    /// One label commits it in one place and not in another.
-    Ambiguous { commits: &'a Message, passes: &'a Message },
+/// What the walks of one mixed choice found.
+pub struct Findings<'a> {
+    pub faults: Faults<'a>,
+    /// Whether the observer commits only on a starred message.
+    pub explicit: bool,
+    /// The roles that get a message from the observer before it has committed.
+    pub heard_early: Roles,
+    /// The stars on which the observer commits.
+    pub stars: HashSet<Span>,
 }
 
-pub fn check(flow: &Flow, shape: &Shape, errors: &mut Vec<Diagnostic>) -> Limited<Commitment> {
+/// Also gives the findings of each mixed choice, in order.
+pub fn follow<'a>(
+    flow: &'a Flow<'a>,
+    shape: &Shape,
+) -> Limited<(Commitment<'a>, Vec<Findings<'a>>)> {
     let mut commitment = Commitment {
-        open_after: vec![Vec::new(); flow.protocol.nodes.len()],
-        blamed: Roles::with_capacity(flow.protocol.roles.len()),
+        flow,
+        open: vec![Open::default(); flow.protocol.nodes.len()],
+        notices: Vec::new(),
     };
-    let stars: Vec<(Span, &Message)> = (flow.nodes())
-        .filter_map(|(_, node)| match node {
-            Node::Message { message, .. } => Some((message.star?, message)),
-            _ => None,
-        })
-        .collect();
-    let (mut committing_stars, mut reported) = (HashSet::new(), HashSet::new());
-
+    if shape.mixed.is_empty() {
+        return Ok((commitment, Vec::new()));
+    }
+    let (cases, mut labels, mut all) = (Cases::new(flow), Labels::new(flow), Vec::new());
+    let starred = flow.messages().any(|(_, message)| message.star.is_some());
     for race in &shape.mixed {
-        let explicit =
-            flow.protocol.explicit_commits || !stars.is_empty() && has_star(flow, shape, race)?;
-        let mut walk = Walk { flow, race, explicit, labels: BTreeMap::new(), faults: Vec::new() };
-        walk.right()?;
-        walk.left(&mut commitment, &mut committing_stars)?;
-        errors.extend(walk.finish(&mut commitment.blamed, &mut reported)?);
+        let mut found = Findings {
+            faults: Faults::default(),
+            explicit: flow.protocol.explicit_commits || starred && has_star(flow, shape, race)?,
+            heard_early: Roles::with_capacity(flow.protocol.roles.len()),
+            stars: HashSet::new(),
+        };
+        let telling = telling::follow(flow, &cases, race, &mut found.faults)?;
+        telling.switches.iter().for_each(|&id| labels.record(id, flow.message(id), true));
+        commitment.notices.push(telling.notices);
+        commitment.left(&cases, race, &mut labels, &mut found)?;
+        labels.judge(race.choice.observer, &mut found);
+        all.push(found);
     }
-
-    if shape.complete {
-        let stray = stars.iter().filter(|(star, _)| !committing_stars.contains(star));
-        errors.extend(stray.map(|&(star, message)| stray_star(flow, star, message)));
-    }
-    commitment.open_after.iter_mut().for_each(|open| open.sort_unstable());
-    Ok(commitment)
+    Ok((commitment, all))
 }
 
 /// Whether the left side reaches a star for its observer, before that role observes again.
@@ -97,140 +104,66 @@ fn has_star(flow: &Flow, shape: &Shape, race: &Race) -> Limited<bool> {
     Ok(found)
 }
 
-fn stray_star(flow: &Flow, star: Span, message: &Message) -> Diagnostic {
-    let receiver = flow.role(message.to);
-    Diagnostic::new(
-        Code::MixedShape,
-        format!("this star commits nothing: {receiver} is not an undecided observer here"),
-        star,
-        "a stray star",
-        "remove it, or move it to the message on which the observer commits to the left side",
-    )
-}
-
-/// The first places in which a label, between two roles, meets an uncommitted receiver.
-#[derive(Default)]
-struct Uses<'a> {
-    commits: Option<&'a Message>,
-    passes: Option<&'a Message>,
-}
-
-struct Walk<'a> {
-    flow: &'a Flow<'a>,
-    race: &'a Race,
-    /// Whether the observer commits only on a starred message.
-    explicit: bool,
-    labels: BTreeMap<(RoleId, RoleId, &'a Label), Uses<'a>>,
-    faults: Vec<(RoleId, Fault<'a>)>,
-}
-
-/// The places still to visit, each with the roles that are uncommitted there and have more to do.
-struct Frontier<'a> {
-    flow: &'a Flow<'a>,
-    work: Vec<(NodeId, Roles)>,
-    seen: HashSet<(NodeId, Roles)>,
-}
-
-impl<'a> Frontier<'a> {
-    /// What a visit costs, with its copies of a set of roles, against a plain visit to a node.
-    const COST: usize = 40;
-
-    fn new(flow: &'a Flow<'a>) -> Self {
-        Self { flow, work: Vec::new(), seen: HashSet::new() }
-    }
-
-    /// Adds a place, and returns the uncommitted roles that have nothing to do from there on.
-    fn reach(&mut self, node: NodeId, uncommitted: &Roles) -> Limited<Vec<RoleId>> {
-        self.flow.budget.spend(Self::COST + uncommitted.len() / 16)?;
-        let live = self.flow.live(node);
-        let mut rest = uncommitted.clone();
-        rest.intersect_with(live);
-        if !rest.is_clear() && self.seen.insert((node, rest.clone())) {
-            self.work.push((node, rest));
-        }
-        Ok(uncommitted.difference(live).map(RoleId).collect())
-    }
-}
-
-impl<'a> Walk<'a> {
-    fn right(&mut self) -> Limited<()> {
-        let Race { choice, right, .. } = self.race;
-        let mut frontier = Frontier::new(self.flow);
-        let mut untold = self.flow.live(choice.node).clone();
-        untold.remove(choice.observer.0);
-        self.blame(frontier.reach(right.start, &untold)?, Fault::NeverTold(right.span))?;
-
-        while let Some((id, mut untold)) = frontier.work.pop() {
-            match self.flow.node(id) {
-                Node::Message { message, next } => {
-                    if untold.contains(message.from.0) {
-                        self.blame([message.from], Fault::SendsUntold(message))?;
-                    } else if untold.contains(message.to.0) {
-                        self.record(message, true);
-                    }
-                    untold.remove(message.from.0);
-                    untold.remove(message.to.0);
-                    frontier.reach(*next, &untold)?;
-                }
-                Node::Choice { branches, .. } => {
-                    for branch in branches.iter().rev() {
-                        let gone = frontier.reach(branch.start, &untold)?;
-                        self.blame(gone, Fault::NeverTold(branch.span))?;
-                    }
-                }
-                node @ (Node::Continue { .. } | Node::Mixed { .. }) => {
-                    self.blame(untold.ones().map(RoleId), Fault::ToldLate(node))?;
-                }
-                Node::Failed { next, .. } | Node::Loop { body: next, .. } => {
-                    frontier.reach(*next, &untold)?;
-                }
-                Node::End => {}
+impl<'a> Commitment<'a> {
+    fn left(
+        &mut self,
+        cases: &Cases,
+        race: &Race,
+        labels: &mut Labels<'a>,
+        found: &mut Findings<'a>,
+    ) -> Limited<()> {
+        let (flow, Race { id: mixed, choice, left, .. }) = (self.flow, race);
+        let Findings { faults, explicit, stars, .. } = found;
+        let note = |open: &mut Vec<MixedId>| {
+            if open.last() != Some(mixed) {
+                open.push(*mixed);
             }
-        }
-        Ok(())
-    }
+        };
+        let mut frontier = Frontier::new(flow, cases);
+        let absent = frontier.reach(left.start, flow.live(choice.node))?;
+        faults.blame(flow.budget, absent, Fault::AbsentOnLeft)?;
 
-    fn left(&mut self, commitment: &mut Commitment, stars: &mut HashSet<Span>) -> Limited<()> {
-        let Race { id: mixed, choice, left, .. } = self.race;
-        let mut frontier = Frontier::new(self.flow);
-        self.blame(frontier.reach(left.start, self.flow.live(choice.node))?, Fault::AbsentOnLeft)?;
-
-        while let Some((id, mut open)) = frontier.work.pop() {
-            match self.flow.node(id) {
+        while let Some((id, mut open)) = frontier.next() {
+            match flow.node(id) {
                 Node::Message { message, next } => {
-                    if open.contains(message.to.0) {
-                        let commits = if message.to == choice.observer {
-                            stars.extend(message.star);
-                            !self.explicit || message.star.is_some()
-                        } else {
-                            !open.contains(message.from.0)
-                        };
-                        self.record(message, commits);
-                        open.set(message.to.0, !commits);
+                    let (from, to, here) = (message.from, message.to, &mut self.open[id.0]);
+                    if open.contains(from.0) {
+                        note(&mut here.sender);
                     }
-                    let after = &mut commitment.open_after[id.0];
-                    for role in [message.from, message.to] {
-                        let known = after.iter().rev().take(2).any(|&seen| seen == (*mixed, role));
-                        if open.contains(role.0) && !known {
-                            after.push((*mixed, role));
+                    if open.contains(to.0) {
+                        let commits = if to == choice.observer {
+                            stars.extend(message.star);
+                            !*explicit || message.star.is_some()
+                        } else {
+                            !open.contains(from.0)
+                        };
+                        labels.record(id, message, commits);
+                        note(&mut here.receiver_before);
+                        if commits { open.remove(to.0) } else { note(&mut here.receiver_after) }
+                    }
+                    for role in [from.min(to), from.max(to)] {
+                        if open.contains(role.0) && !flow.is_live(*next, role) {
+                            open.remove(role.0);
+                            faults.blame(
+                                flow.budget,
+                                [role],
+                                Fault::EndsUncommitted(message.span),
+                            )?;
                         }
                     }
-                    self.blame(
-                        frontier.reach(*next, &open)?,
-                        Fault::EndsUncommitted(message.span),
-                    )?;
+                    frontier.pass(*next, open)?;
                 }
                 Node::Choice { branches, .. } => {
                     for branch in branches.iter().rev() {
                         let gone = frontier.reach(branch.start, &open)?;
-                        self.blame(gone, Fault::EndsUncommitted(branch.span))?;
+                        faults.blame(flow.budget, gone, Fault::EndsUncommitted(branch.span))?;
                     }
                 }
                 // The next round's walk is this one. A role that commits there commits here too,
                 // provided that the observer decides its rounds in order.
                 Node::Mixed { .. } if id == choice.node => {
                     if open.contains(choice.observer.0) {
-                        self.blame([choice.observer], Fault::Reenters)?;
+                        faults.blame(flow.budget, [choice.observer], Fault::Reenters)?;
                     }
                 }
                 // A role that one side of an inner mixed choice leaves out is reported there.
@@ -243,51 +176,56 @@ impl<'a> Walk<'a> {
         }
         Ok(())
     }
+}
 
-    fn record(&mut self, message: &'a Message, commits: bool) {
-        let uses = self.labels.entry((message.from, message.to, &message.label)).or_default();
+/// What each label, between two roles, does to an uncommitted receiver in one mixed choice.
+struct Labels<'a> {
+    /// By message node: an index into `uses`, which messages that look the same share.
+    numbers: Vec<usize>,
+    uses: Vec<Uses<'a>>,
+    /// The indices of those that have been met.
+    met: Vec<usize>,
+}
+
+/// The first place in which a label commits its receiver, and the first in which it does not.
+#[derive(Clone, Copy, Default)]
+struct Uses<'a> {
+    commits: Option<&'a Message>,
+    passes: Option<&'a Message>,
+}
+
+impl<'a> Labels<'a> {
+    fn new(flow: &Flow) -> Self {
+        let (mut numbers, mut known) = (vec![0; flow.protocol.nodes.len()], HashMap::new());
+        for (id, message) in flow.messages() {
+            let fresh = known.len();
+            numbers[id.0] =
+                *known.entry((message.from, message.to, &message.label)).or_insert(fresh);
+        }
+        Self { numbers, uses: vec![Uses::default(); known.len()], met: Vec::new() }
+    }
+
+    fn record(&mut self, id: NodeId, message: &'a Message, commits: bool) {
+        let uses = &mut self.uses[self.numbers[id.0]];
+        if uses.commits.or(uses.passes).is_none() {
+            self.met.push(self.numbers[id.0]);
+        }
         if commits { &mut uses.commits } else { &mut uses.passes }.get_or_insert(message);
     }
 
-    fn blame(&mut self, roles: impl IntoIterator<Item = RoleId>, fault: Fault<'a>) -> Limited<()> {
-        for role in roles {
-            self.flow.budget.spend(FAULT_COST)?;
-            self.faults.push((role, fault));
-        }
-        Ok(())
-    }
-
-    /// Explains the faults, leaving out those that follow from others. `reported` holds each
-    /// role and place that has an error already.
-    fn finish(
-        mut self,
-        blamed: &mut Roles,
-        reported: &mut HashSet<(RoleId, Span)>,
-    ) -> Limited<Vec<Diagnostic>> {
-        let observer = self.race.choice.observer;
-        let mut heard_early = Roles::with_capacity(blamed.len());
-        for (&(from, to, _), uses) in &self.labels {
-            if let (Some(commits), Some(passes)) = (uses.commits, uses.passes) {
-                self.faults.push((to, Fault::Ambiguous { commits, passes }));
+    /// Adds what the labels show to the findings, and starts afresh for the next mixed choice.
+    fn judge(&mut self, observer: RoleId, found: &mut Findings<'a>) {
+        for number in self.met.drain(..) {
+            let Uses { commits, passes: Some(passes) } = std::mem::take(&mut self.uses[number])
+            else {
+                continue;
+            };
+            if let Some(commits) = commits {
+                found.faults.0.push((passes.to, Fault::Ambiguous { commits, passes }));
             }
-            if from == observer && uses.passes.is_some() {
-                heard_early.insert(to.0);
+            if passes.from == observer {
+                found.heard_early.insert(passes.to.0);
             }
         }
-        let unclear = |fault: &Fault| matches!(fault, Fault::EndsUncommitted(_) | Fault::Reenters);
-        let undecided = self.faults.iter().any(|(role, fault)| *role == observer && unclear(fault));
-
-        let explain =
-            Explain { flow: self.flow, race: self.race, explicit: self.explicit, heard_early };
-        let mut errors = Vec::new();
-        for &(role, fault) in &self.faults {
-            blamed.insert(role.0);
-            // Nobody can commit before the observer does.
-            let follows = undecided && role != observer && unclear(&fault);
-            if self.race.sound && !follows && reported.insert((role, explain.place(fault))) {
-                errors.push(explain.fault(role, fault)?);
-            }
-        }
-        Ok(errors)
     }
 }

@@ -30,9 +30,10 @@ pub struct Opening {
 impl<'a> Flow<'a> {
     pub fn new(protocol: &'a Protocol, budget: &'a Budget) -> Limited<Self> {
         let (nodes, roles) = (protocol.nodes.len(), protocol.roles.len());
-        // This also pays for each role's first pass over the graph when it is projected.
+        // This also pays for each role's first pass over the graph when it is projected. Both are
+        // quick, at a few nodes to the step.
         let edges: usize = protocol.nodes.iter().map(|node| node.successors().count()).sum();
-        budget.spend((edges + 1).saturating_mul(roles))?;
+        budget.spend((edges + 1).saturating_mul(roles).div_ceil(2))?;
 
         let mut predecessors = vec![Vec::new(); nodes];
         let mut work = Vec::new();
@@ -53,6 +54,13 @@ impl<'a> Flow<'a> {
 
     pub fn nodes(&self) -> impl Iterator<Item = (NodeId, &'a Node)> + use<'a> {
         nodes_of(self.protocol)
+    }
+
+    pub fn messages(&self) -> impl Iterator<Item = (NodeId, &'a Message)> + use<'a> {
+        self.nodes().filter_map(|(id, node)| match node {
+            Node::Message { message, .. } => Some((id, message)),
+            _ => None,
+        })
     }
 
     pub fn node(&self, id: NodeId) -> &'a Node {

@@ -7,13 +7,10 @@
 
 use super::commitment::Commitment;
 use super::flow::Flow;
-use crate::global::{Node, NodeId};
+use crate::global::NodeId;
 
 /// The message nodes whose receivers can have them purged, in order.
 pub fn purgeable(flow: &Flow, commitment: &Commitment) -> Vec<NodeId> {
-    let can_lose = |&(id, node): &(NodeId, &Node)| match node {
-        Node::Message { message, .. } => commitment.any_open_after(id, message.from),
-        _ => false,
-    };
-    flow.nodes().filter(can_lose).map(|(id, _)| id).collect()
+    let losers = flow.messages().filter(|&(id, it)| !commitment.open_after(id, it.from).is_empty());
+    losers.map(|(id, _)| id).collect()
 }

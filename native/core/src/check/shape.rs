@@ -16,6 +16,8 @@ pub struct Race {
     pub choice: MixedChoice,
     pub left: Block,
     pub right: Block,
+    /// The first messages of the right side, in the order of the text.
+    pub turns: Vec<NodeId>,
     /// Whether it has the right shape.
     pub sound: bool,
 }
@@ -97,13 +99,14 @@ pub fn check(flow: &Flow, errors: &mut Vec<Diagnostic>) -> Limited<Shape> {
                 };
                 match sides.observer(right) {
                     Ok(observer) => {
-                        let error = sides.left_error(left, observer);
+                        let error = sides.left_error(left, observer)?;
                         let sound = error.is_none();
                         let misnamed = parties.and_then(|named| sides.misnamed(named, observer));
                         errors.extend(error.or(misnamed));
                         let choice = MixedChoice { node, observer, failed: Vec::new(), span };
                         let id = MixedId(mixed.len() as u16);
-                        mixed.push(Race { id, choice, left, right, sound });
+                        let turns = sides.right.messages;
+                        mixed.push(Race { id, choice, left, right, turns, sound });
                     }
                     Err(error) => {
                         errors.push(*error);
@@ -200,7 +203,7 @@ impl Sides<'_> {
             )));
         };
         let Some(second) = messages.find(|message| message.from != first.from) else {
-            return Ok(first.from);
+            return self.opens_with_a_race(first.from).map_or(Ok(first.from), Err);
         };
         let (one, other) = (flow.role(first.from), flow.role(second.from));
         let error = Diagnostic::new(
@@ -216,30 +219,50 @@ impl Sides<'_> {
         Err(Box::new(error.with(first.span, format!("so can {one}"))))
     }
 
-    fn left_error(&self, left: Block, observer: RoleId) -> Option<Diagnostic> {
+    /// A turn is one message, which cannot also belong to a side of another mixed choice.
+    fn opens_with_a_race(&self, observer: RoleId) -> Option<Box<Diagnostic>> {
+        let Node::Mixed { span, .. } = self.flow.node(*self.right.mixed.first()?) else {
+            return None;
+        };
+        Some(Box::new(Diagnostic::new(
+            Code::MixedShape,
+            "a right side starts with another mixed choice, so no message says that it was taken",
+            *span,
+            "this comes first on a right side",
+            format!("before this, add a message from {}", self.flow.role(observer)),
+        )))
+    }
+
+    fn left_error(&self, left: Block, observer: RoleId) -> Limited<Option<Diagnostic>> {
         let (flow, name) = (self.flow, self.flow.role(observer));
         if self.left.messages.is_empty() {
-            return Some(Diagnostic::new(
+            return Ok(Some(Diagnostic::new(
                 Code::MixedShape,
                 format!("the left side of this mixed choice has no message for {name} to wait for"),
                 left.span,
                 "nothing is sent here",
                 format!("start it with a message to {name}"),
-            ));
+            )));
         }
-        let own =
-            self.left.messages.iter().map(|&id| flow.message(id)).find(|m| m.from == observer)?;
+        let mut firsts = self.left.messages.iter().map(|&id| flow.message(id));
+        let Some(own) = firsts.find(|message| message.from == observer) else { return Ok(None) };
+        let mut listens = false;
+        flow.search(left.start, |id, node| {
+            listens |= matches!(node, Node::Message { message, .. } if message.to == observer);
+            !listens && flow.is_live(id, observer)
+        })?;
         let error = Diagnostic::new(
             Code::MixedShape,
-            format!("{name} sends first on both sides of this mixed choice, so nothing races"),
+            format!(
+                "{name} sends first on both sides of this mixed choice and takes no message on \
+                 the left, so it decides alone"
+            ),
             own.span,
             format!("{name} starts the left side"),
-            format!(
-                "start the left side with a message to {name}, or write `choice at {name}` if \
-                 {name} decides alone"
-            ),
+            format!("add a message to {name} on the left side, or write `choice at {name}`"),
         );
-        Some(error.with(flow.message(self.right.messages[0]).span, "and the right side"))
+        let turn = flow.message(self.right.messages[0]).span;
+        Ok((!listens).then(|| error.with(turn, "and the right side")))
     }
 
     /// Compares `or A -> B` with the messages.

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 /// Rises when a field goes or changes its meaning.
 const FORMAT: u32 = 1;
 
-pub fn document(system: &System, with_global: bool, roles: &[RoleId]) -> String {
+pub fn document(system: &System, version: &str, with_global: bool, roles: &[RoleId]) -> String {
     let protocol = &system.protocol;
     let all_roles = protocol.roles.iter().zip(role_atoms(protocol));
     let mixed = system.mixed.iter().enumerate().map(|(id, mixed)| {
@@ -20,7 +20,7 @@ pub fn document(system: &System, with_global: bool, roles: &[RoleId]) -> String 
         "format": FORMAT,
         "protocol": &*protocol.name.text,
         "atom": protocol_atom(protocol),
-        "version": system.fingerprint(),
+        "version": version,
         "roles": all_roles.map(|(role, atom)| json!({"name": &*role.text, "atom": atom})).collect::<Value>(),
         "mixed": mixed.collect::<Value>(),
         "machines": machines.collect::<Value>(),
@@ -75,7 +75,7 @@ fn transition(protocol: &Protocol, machine: &Machine, it: &Transition, target: S
         "kind": kind,
         "mixed": mixed,
         "peer": name(protocol, it.peer),
-        "label": &*it.label.text,
+        "label": (!it.is_notice()).then_some(&*it.label.text),
         "payload": payload(&it.payload),
         "commits": ids(&it.commits),
         "enters": ids(&it.enters),

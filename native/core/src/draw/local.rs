@@ -171,6 +171,10 @@ impl<'a> Printer<'a> {
     }
 
     fn statement(&mut self, place: Place, transition: &Transition, state: &str, depth: usize) {
+        if transition.is_notice() {
+            let observer = self.protocol.role(transition.peer);
+            return self.line(depth, &format!("// {observer} has turned"), "");
+        }
         let direction = if transition.kind.sends() { "to" } else { "from" };
         let message = signature(&transition.label, &transition.payload);
         let effect = match (transition.kind.right_side(), place) {

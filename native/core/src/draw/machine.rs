@@ -74,6 +74,9 @@ pub fn picture(system: &System, role: RoleId) -> Picture {
 }
 
 fn action(system: &System, transition: &Transition) -> String {
+    if transition.is_notice() {
+        return format!("{} has turned", system.protocol.role(transition.peer));
+    }
     let sign = match transition.kind {
         Kind::Send => "!",
         Kind::Receive => "?",

@@ -1,6 +1,7 @@
 //! Protocols for people and other tools: local protocols, diagrams and JSON.
 
 mod dot;
+mod folded;
 mod global;
 mod json;
 mod local;
@@ -10,11 +11,11 @@ mod picture;
 mod sequence;
 mod steps;
 
-pub use local::local;
 pub use sequence::sequence;
 
 use crate::global::{Protocol, RoleId};
 use crate::machine::{System, Transition};
+use folded::folded;
 use picture::Picture;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +23,11 @@ pub enum Format {
     Dot,
     Mermaid,
     Json,
+}
+
+/// One role's machine, as a local protocol.
+pub fn local(system: &System, role: RoleId) -> String {
+    local::local(&folded(system, &[role]), role)
 }
 
 /// One role's machine.
@@ -39,7 +45,8 @@ pub fn all(system: &System, format: Format) -> String {
     document(system, true, &system.protocol.role_ids().collect::<Vec<_>>(), format)
 }
 
-fn document(system: &System, with_global: bool, roles: &[RoleId], format: Format) -> String {
+fn document(whole: &System, with_global: bool, roles: &[RoleId], format: Format) -> String {
+    let system = &*folded(whole, roles);
     let pictures = || -> Vec<Picture> {
         let machines = roles.iter().map(|&role| machine::picture(system, role));
         with_global.then(|| global::picture(system)).into_iter().chain(machines).collect()
@@ -47,7 +54,7 @@ fn document(system: &System, with_global: bool, roles: &[RoleId], format: Format
     match format {
         Format::Dot => dot::document(&system.protocol.name.text, &pictures()),
         Format::Mermaid => mermaid::document(&pictures()),
-        Format::Json => json::document(system, with_global, roles),
+        Format::Json => json::document(system, &whole.fingerprint(), with_global, roles),
     }
 }
 

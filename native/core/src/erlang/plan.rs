@@ -21,6 +21,9 @@ pub struct Shared<'a> {
     pub protocol: String,
     pub roles: Vec<String>,
     pub version: String,
+    /// The version of the contract between role modules and the runtime: the first that will do, so
+    /// that a runtime which is too old refuses the protocol, and no other does.
+    pub abi: u32,
     /// The `<erlang>` declarations in use, by their places.
     declared: HashMap<Span, Type>,
 }
@@ -87,6 +90,7 @@ impl<'a> Shared<'a> {
             protocol: names::protocol_atom(protocol),
             roles: names::role_atoms(protocol),
             version: system.fingerprint(),
+            abi: if system.has_notices_or_several_peers() { 2 } else { 1 },
             declared,
         })
     }
@@ -129,7 +133,7 @@ impl<'a> Plan<'a> {
 
     fn name_helpers(&mut self) {
         let mut peers: HashMap<&str, HashSet<RoleId>> = HashMap::new();
-        for send in self.machine.graph.edge_weights().filter(|edge| edge.kind.sends()) {
+        for send in self.moves().filter(|edge| edge.kind.sends()) {
             peers.entry(&send.label.text).or_default().insert(send.peer);
             let at = *self.helper_index.entry(shape(send)).or_insert_with(|| {
                 self.helpers.push(Helper { name: String::new(), uses: Vec::new() });
@@ -181,9 +185,19 @@ impl<'a> Plan<'a> {
         atom(&self.machine.graph[state].name)
     }
 
+    /// Every move that a callback sees.
+    pub fn moves(&self) -> impl Iterator<Item = &'a Transition> + use<'a> {
+        self.machine.graph.edge_weights().filter(|edge| !edge.is_notice())
+    }
+
+    /// The states in which a callback can find its role.
+    pub fn shown_states(&self) -> impl Iterator<Item = StateId> {
+        self.machine.graph.node_indices().filter(|&state| !self.machine.is_hidden(state))
+    }
+
     /// The states that have a function in the callback module.
     pub fn active_states(&self) -> impl Iterator<Item = StateId> {
-        self.machine.graph.node_indices().filter(|&state| !self.machine.is_done(state))
+        self.shown_states().filter(|&state| !self.machine.is_done(state))
     }
 
     /// A move that takes each kind of message which the role can have purged, in the order of the
@@ -192,7 +206,7 @@ impl<'a> Plan<'a> {
         let kind = |peer, label: &'a Label, payload: &'a [Payload]| {
             (peer, label, payload.iter().map(type_key).collect::<Vec<_>>())
         };
-        let incoming = self.machine.graph.edge_weights().filter(|edge| !edge.kind.sends());
+        let incoming = self.moves().filter(|edge| !edge.kind.sends());
         let mut takes: HashMap<_, _> =
             incoming.map(|it| (kind(it.peer, &it.label, &it.payload), it)).collect();
         let messages = self.shared.system.purgeable_by(self.machine.role);
@@ -227,6 +241,9 @@ impl<'a> Plan<'a> {
         let protocol = &self.shared.system.protocol;
         let (own, peer) = (protocol.role(self.machine.role), protocol.role(transition.peer));
         let (from, to) = if transition.kind.sends() { (own, peer) } else { (peer, own) };
+        if transition.is_notice() {
+            return names::comment(&format!("the runtime tells {to} that {from} has turned"));
+        }
         let remark = match transition.kind {
             Kind::Turn(_) => " (takes the right side)",
             Kind::Switch(_) => " (follows to the right side)",

@@ -7,9 +7,6 @@ use super::{MARK, Module, render};
 use crate::machine::{Kind, MixedId, StateId, Transition};
 use serde::Serialize;
 
-/// The version of the contract between role modules and the runtime.
-const ABI: u32 = 1;
-
 /// A state with more moves than this is not spelt out in the types of the states that lead to it,
 /// which would make a module quadratic. Dialyzer keeps far fewer apart.
 const LISTED_REPLIES: usize = 50;
@@ -42,7 +39,9 @@ struct View {
 struct StateView {
     name: String,
     lines: Vec<String>,
-    /// Empty for `done`, as is `callback`.
+    /// Those of `lines` that the callback sees.
+    callback_lines: Vec<String>,
+    /// Empty for `done` and for hidden states, as is `callback`.
     result_type: String,
     callback: String,
     moves: String,
@@ -62,7 +61,8 @@ struct HelperView {
 pub fn module(plan: &Plan) -> Module {
     let graph = &plan.machine.graph;
     let states: Vec<_> = graph.node_indices().map(|state| plan.state(state)).collect();
-    let incoming = graph.edge_weights().filter(|edge| !edge.kind.sends());
+    let shown: Vec<_> = plan.shown_states().map(|state| plan.state(state)).collect();
+    let incoming = plan.moves().filter(|edge| !edge.kind.sends());
     let incoming = distinct(incoming.map(|edge| message_type(plan, edge)));
     let mut purgeable: Vec<_> = plan.purgeable().iter().map(|it| message_type(plan, it)).collect();
     if purgeable.is_empty() {
@@ -101,7 +101,7 @@ pub fn module(plan: &Plan) -> Module {
         ignore_xref: attribute("ignore_xref", &uncalled),
         type_exports: attribute("export_type", &type_exports.collect::<Vec<_>>()),
         payload_types: payload_types.collect(),
-        state_type: union("state()", &states),
+        state_type: union("state()", &shown),
         message_type: union("message()", &incoming),
         purgeable_type: union(&format!("{}()", plan.purgeable_type), &purgeable),
         sends: !plan.helpers.is_empty(),
@@ -125,7 +125,7 @@ fn description(plan: &Plan, states: &[String]) -> String {
         format!("{id} => #{{observer => {observer}, failed => [{}]}}", failed.join(", "))
     });
     let fields = [
-        format!("abi => {ABI}"),
+        format!("abi => {}", plan.shared.abi),
         format!("protocol => {}", atom(&plan.shared.protocol)),
         format!("version => {}", binary(&plan.shared.version)),
         format!("role => {}", plan.role(machine.role)),
@@ -156,13 +156,14 @@ fn state_view(plan: &Plan, state: StateId) -> StateView {
     let mut transitions = plan.machine.transitions(state);
     transitions.sort_by_key(|(transition, _)| !transition.kind.sends());
     let moves: Vec<_> = transitions.iter().map(|&(edge, next)| step(plan, edge, next)).collect();
-    let (result_type, callback) = match plan.machine.is_done(state) {
-        true => Default::default(),
-        false => callback(plan, state, &transitions),
-    };
+    let mut shown = plan.machine.shown(state);
+    shown.sort_by_key(|(transition, _)| !transition.kind.sends());
+    let (result_type, callback) =
+        if shown.is_empty() { Default::default() } else { callback(plan, state, &shown) };
     StateView {
         name: plan.state(state),
         lines: transitions.iter().map(|(transition, _)| line(plan, transition)).collect(),
+        callback_lines: shown.iter().map(|(transition, _)| line(plan, transition)).collect(),
         result_type,
         callback,
         moves: stack(4, "[", &moves, "]"),
@@ -181,7 +182,7 @@ fn callback<'a>(
     // A clause may take a message and send from the next state, in one result.
     let (wide, narrow): (Vec<StateId>, Vec<_>) = (targets.iter())
         .partition(|&&next| plan.machine.graph.edges(next).nth(LISTED_REPLIES).is_some());
-    let replies = narrow.into_iter().flat_map(|next| plan.machine.transitions(next));
+    let replies = narrow.into_iter().flat_map(|next| plan.machine.shown(next));
     let sends = sends.into_iter().chain(replies).filter(|(transition, _)| transition.kind.sends());
     let any_send = (!wide.is_empty() && !plan.helpers.is_empty())
         .then(|| "send(mixed_choice:role(), mixed_choice:message(), Data)".into());

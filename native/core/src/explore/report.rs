@@ -3,6 +3,7 @@
 use super::Bounds;
 use super::model::Model;
 use super::world::World;
+use crate::machine::NOTICE;
 use crate::names::{Label, ProtocolName, Role};
 use std::fmt;
 
@@ -15,6 +16,9 @@ pub struct Report {
     /// How many states were visited.
     pub states: usize,
     pub fault: Option<Fault>,
+    /// Whether the checker refuses the protocol. Its machines are then a guess, so a fault in them
+    /// shows what can go wrong, but the lack of one shows nothing.
+    pub refused: bool,
 }
 
 /// Which of the [`Bounds`] cut the search short.
@@ -54,10 +58,45 @@ pub enum FaultKind {
 /// One line of a run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
-    Sent { from: Role, to: Role, label: Label, turns: bool },
-    Taken { from: Role, to: Role, label: Label },
-    Purged { from: Role, to: Role, label: Label },
-    Crashed { role: Role },
+    Sent {
+        from: Role,
+        to: Role,
+        label: Label,
+        turns: bool,
+    },
+    Taken {
+        from: Role,
+        to: Role,
+        label: Label,
+    },
+    Purged {
+        from: Role,
+        to: Role,
+        label: Label,
+    },
+    Crashed {
+        role: Role,
+    },
+    /// A role takes a notice, and so follows an observer to the right side.
+    Followed {
+        role: Role,
+        observer: Role,
+    },
+}
+
+impl Event {
+    /// The event as a user sees it: of a notice, only its effect.
+    pub(super) fn shown(self) -> Option<Self> {
+        match self {
+            Event::Taken { from, to, label } if *label.text == *NOTICE => {
+                Some(Event::Followed { role: to, observer: from })
+            }
+            Event::Sent { label, .. } | Event::Purged { label, .. } if *label.text == *NOTICE => {
+                None
+            }
+            event => Some(event),
+        }
+    }
 }
 
 /// A fault as the search meets it, with roles and labels by number.
@@ -74,6 +113,11 @@ pub(super) enum Flaw {
 }
 
 impl Report {
+    /// Whether the search gives no reason to doubt the protocol.
+    pub fn is_clear(&self) -> bool {
+        self.fault.is_none() && !self.refused
+    }
+
     /// The run to the fault, or nothing if there is none.
     pub fn run_lines(&self) -> Vec<String> {
         self.fault.as_ref().map(Fault::run_lines).unwrap_or_default()
@@ -97,7 +141,10 @@ impl Fault {
 impl Flaw {
     pub(super) fn explain(self, model: &Model, world: &World, run: Vec<Event>) -> Fault {
         let name = |role| model.role(role);
-        let message = |from, label| format!("{}() from {}", model.label(label), name(from));
+        let message = |from, label| match &*model.label(label).text {
+            NOTICE => format!("news of the right side from {}", name(from)),
+            label => format!("{label}() from {}", name(from)),
+        };
         let awaited = |role| {
             let edges = world.state(model, role).edges.iter().filter(|edge| !edge.kind.sends());
             let all: Vec<_> = edges.map(|edge| message(edge.peer, edge.label)).collect();
@@ -170,6 +217,9 @@ impl fmt::Display for Event {
             }
             Event::Taken { from, to, label } => write!(f, "{from} -> {to} : {label}"),
             Event::Purged { from, to, label } => write!(f, "{from} -x {to} : {label}"),
+            Event::Followed { role, observer } => {
+                write!(f, "# {role} follows {observer} to the right side")
+            }
             Event::Crashed { role } => write!(f, "# {role}, which counts as failed, stops"),
         }
     }
@@ -178,9 +228,10 @@ impl fmt::Display for Event {
 /// Everything but the messages is a remark, so that a whole report reads as a run.
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { protocol, bounds, reached, states, fault } = self;
+        let Self { protocol, bounds, reached, states, fault, refused } = self;
         let outcome = match fault {
             Some(_) => "a fault",
+            None if *refused => "cannot judge",
             None if reached.any() => "no fault within the bounds",
             None => "no fault in any run",
         };
@@ -199,6 +250,9 @@ impl fmt::Display for Report {
             bounds.memory >> 20,
             mark(reached.memory),
         )?;
+        if *refused && fault.is_none() {
+            writeln!(f, "# `check` refuses this protocol, for a reason that no run here shows")?;
+        }
         self.run_lines().iter().try_for_each(|line| writeln!(f, "{line}"))
     }
 }

@@ -64,6 +64,7 @@ pub fn run(model: &Model, bounds: &Bounds, watch: Watch) -> Report {
         reached: search.reached,
         states: search.origins.len(),
         fault,
+        refused: !model.system.valid,
     }
 }
 

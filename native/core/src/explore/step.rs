@@ -21,7 +21,7 @@ pub type Log<'a> = Option<&'a mut Vec<Event>>;
 
 fn record(log: &mut Log, event: impl FnOnce() -> Event) {
     if let Some(log) = log {
-        log.push(event());
+        log.extend(event().shown());
     }
 }
 
@@ -69,7 +69,13 @@ impl World {
                     }
                 }
             }
-            if listens && moves.len() == before && kind == Kind::Receive {
+            // A role that waits for several peers holds such a message, whose turn may come later.
+            let other_peer = |edge: &Edge| edge.kind == kind && edge.peer != from;
+            if listens
+                && moves.len() == before
+                && kind == Kind::Receive
+                && !edges.iter().any(other_peer)
+            {
                 return Err(Flaw::Unexpected { from, to: role, label });
             }
         }

@@ -38,6 +38,7 @@ impl System {
         let mixed: HashMap<_, _> =
             (0..).zip(&self.mixed).map(|(id, mixed)| (mixed.node, MixedId(id))).collect();
         let (moves, skip) = (moves(machine), shortcuts(protocol, role));
+        let notices = notices(machine);
         let mut work = vec![(protocol.start, Place::State(machine.start))];
         let (mut seen, mut found) = (HashSet::new(), Vec::new());
         while let Some((id, place)) = work.pop() {
@@ -51,27 +52,26 @@ impl System {
                     let peer = if sends { message.to } else { message.from };
                     let edges = moves.get(&(place, sends, peer, &message.label));
                     for &edge in edges.into_iter().flatten() {
-                        let target = machine.graph.raw_edges()[edge.index()].target();
                         found.push((id, edge));
-                        work.push((*next, Place::State(target)));
+                        work.push((*next, Place::State(rest(machine, edge))));
                     }
                 }
+                // A role that is still untold here has had a notice, which is followed below.
+                Node::Mixed { .. } if matches!(place, Place::Unheard(_)) => {}
                 Node::Mixed { left, right, .. } => {
                     work.push((left.start, place));
-                    work.extend(mixed.get(&id).map(|&id| (right.start, Place::Unheard(id))));
+                    let Some(&id) = mixed.get(&id) else { continue };
+                    work.push((right.start, Place::Unheard(id)));
+                    let noticed = notices.get(&id).into_iter().flatten();
+                    work.extend(noticed.map(|&state| (right.start, Place::State(state))));
                 }
                 other => work.extend(other.successors().map(|next| (next, place))),
             }
         }
         found.sort_unstable();
         let origin = |(message, edge): (NodeId, EdgeIndex)| {
-            let edge = &machine.graph.raw_edges()[edge.index()];
-            Origin {
-                message,
-                state: edge.source(),
-                transition: &edge.weight,
-                target: edge.target(),
-            }
+            let state = machine.graph.raw_edges()[edge.index()].source();
+            Origin { message, state, transition: &machine.graph[edge], target: rest(machine, edge) }
         };
         found.into_iter().map(origin).collect()
     }
@@ -93,6 +93,23 @@ fn moves(machine: &Machine) -> Moves<'_> {
         moves.entry((place, kind.sends(), *peer, label)).or_default().push(edge.id());
     }
     moves
+}
+
+/// The states to which a notice of each right side leads.
+fn notices(machine: &Machine) -> HashMap<MixedId, HashSet<StateId>> {
+    let mut notices: HashMap<_, HashSet<_>> = HashMap::new();
+    for edge in machine.graph.edge_references().filter(|edge| edge.weight().is_notice()) {
+        if let Some(mixed) = edge.weight().kind.right_side() {
+            notices.entry(mixed).or_default().insert(edge.target());
+        }
+    }
+    notices
+}
+
+/// The state in which a move leaves its role, past any notices that it sends with it.
+fn rest(machine: &Machine, edge: EdgeIndex) -> StateId {
+    let edge = &machine.graph.raw_edges()[edge.index()];
+    machine.completed(&edge.weight, edge.target()).1
 }
 
 /// For each node, the first from there on that is not a plain step among other roles.

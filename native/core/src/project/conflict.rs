@@ -21,6 +21,8 @@ pub enum Conflict {
     Ends { acts: NodeId, ends: NodeId },
     /// The role may be at either message, and one is not possible at the other.
     Differs(NodeId, NodeId),
+    /// While `due` is on its way, `early` can arrive, and looks like `mistaken` of another branch.
+    Overtakes { due: NodeId, early: NodeId, mistaken: NodeId },
     /// Two messages look the same and carry different types.
     Payloads(NodeId, NodeId),
     /// The role may be entering a mixed choice, or may be at another stop of any kind.
@@ -69,6 +71,7 @@ impl Explain<'_> {
                 self.unaware(Code::Balance, (acts, ends), doubt, message.span, mark)?
             }
             Conflict::Differs(one, other) => self.differs(one.min(other), one.max(other))?,
+            Conflict::Overtakes { due, early, mistaken } => self.overtakes(due, early, mistaken)?,
             Conflict::Entry { mixed, other } => {
                 let choice = &self.analysis.shape.race(mixed).choice;
                 let code =
@@ -121,10 +124,43 @@ impl Explain<'_> {
         let doubt = format!("whether to {} or to {}", self.duty(first), self.duty(second));
         let mark = format!("{} does this in one branch", self.role);
         let error = self.unaware(Code::Projection, (one, other), doubt, first.span, mark)?;
-        let mut error = error.with(second.span, "and this in another");
-        if first.to == self.who && second.to == self.who {
-            let (a, b) = (self.flow.role(first.from), self.flow.role(second.from));
-            error.message += &format!(", and messages from {a} and {b} can overtake each other");
+        Ok(error.with(second.span, "and this in another"))
+    }
+
+    fn overtakes(&self, due: NodeId, early: NodeId, mistaken: NodeId) -> Limited<Diagnostic> {
+        let (flow, role) = (self.flow, self.role);
+        let (first, later, other) =
+            (flow.message(due), flow.message(early), flow.message(mistaken));
+        let from =
+            |message: &Message| format!("{} from {}", label(message), flow.role(message.from));
+        // Otherwise `due` is a turn, which the role hears of by a notice.
+        let awaited = if first.to == self.who { from(first) } else { "news of this turn".into() };
+        let error = Diagnostic::new(
+            Code::Projection,
+            format!(
+                "{role} cannot know which branch was taken: {} can overtake {awaited}, and looks \
+                 like the start of another branch",
+                from(later)
+            ),
+            first.span,
+            format!("in this branch, {role} must hear of this first"),
+            format!(
+                "give the later {} a label of its own, or first tell {role} which branch was \
+                 taken, from the same role in each",
+                label(later)
+            ),
+        );
+        let mut error = if later.span == other.span {
+            error.with(
+                later.span,
+                format!("this can arrive sooner, and is {role}'s first in another"),
+            )
+        } else {
+            (error.with(later.span, "this can arrive sooner"))
+                .with(other.span, format!("and {role} would take it for this"))
+        };
+        if let Some(fork) = self.fork(due, mistaken)? {
+            error = error.with(fork.span, format!("{} chooses here", flow.role(fork.at)));
         }
         Ok(error)
     }

@@ -4,24 +4,33 @@
 //! the order of each one's first and last, which is what a switch to the right depends on.
 
 use crate::machine::MixedId;
-use std::collections::HashSet;
+use fixedbitset::FixedBitSet;
 
 /// Oldest first. A mixed choice occurs twice if it was entered again after some other one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Frames(Vec<MixedId>);
 
 impl Frames {
+    /// Some distinct mixed choices, each of which may have been entered before any other.
+    pub fn in_any_order(all: &[MixedId]) -> Self {
+        let mut frames = all.repeat(2);
+        frames.dedup();
+        Self(frames)
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
     }
 
     /// Each open mixed choice once, oldest first.
     pub fn open(&self) -> Vec<MixedId> {
-        if self.0.len() < 2 {
-            return self.0.clone();
-        }
-        let mut seen = HashSet::new();
-        self.0.iter().copied().filter(|&mixed| seen.insert(mixed)).collect()
+        let Some(most) = self.0.iter().max() else { return Vec::new() };
+        let mut seen = FixedBitSet::with_capacity(usize::from(most.0) + 1);
+        self.0.iter().copied().filter(|mixed| !seen.put(mixed.0.into())).collect()
+    }
+
+    pub fn any(&self, test: impl Fn(MixedId) -> bool) -> bool {
+        self.0.iter().copied().any(test)
     }
 
     pub fn enter(&mut self, mixed: MixedId) {
@@ -34,14 +43,15 @@ impl Frames {
         self.0.dedup();
     }
 
-    /// Keeps the mixed choices that pass a test, and returns the others in order of number.
-    pub fn retain(&mut self, keep: impl Fn(MixedId) -> bool) -> Vec<MixedId> {
-        let mut closed = self.open();
-        closed.retain(|&mixed| !keep(mixed));
-        closed.sort_unstable();
-        self.0.retain(|&mixed| keep(mixed));
-        self.0.dedup();
-        closed
+    /// The frames of some mixed choices, which are in order of number.
+    pub fn only(&self, kept: &[MixedId]) -> Self {
+        if kept.is_empty() {
+            return Self::default();
+        }
+        let mut frames = self.0.clone();
+        frames.retain(|mixed| kept.binary_search(mixed).is_ok());
+        frames.dedup();
+        Self(frames)
     }
 
     /// The mixed choices first entered before any frame of `mixed`, which outlive a switch in it,

@@ -1,10 +1,9 @@
 //! Merges states that behave alike, by Hopcroft's partition refinement.
 
-use super::{Draft, DraftState, Move, peer, same_payload};
+use super::{Draft, DraftState, Move, same_payload};
 use crate::check::flow::Flow;
-use crate::global::{Message, RoleId};
+use crate::global::{Payload, RoleId};
 use crate::machine::{Kind, MixedId};
-use crate::names::Label;
 use std::collections::HashMap;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
@@ -50,7 +49,7 @@ fn incoming(flow: &Flow, draft: &Draft) -> Vec<Vec<(usize, usize)>> {
     for (source, state) in draft.states.iter().enumerate() {
         for step in &state.moves {
             let fresh = letters.len();
-            let letter = letters.entry(Letter(step, flow.message(step.message))).or_insert(fresh);
+            let letter = letters.entry(Letter(step, step.says(flow))).or_insert(fresh);
             incoming[step.target].push((*letter, source));
         }
     }
@@ -58,18 +57,22 @@ fn incoming(flow: &Flow, draft: &Draft) -> Vec<Vec<(usize, usize)>> {
 }
 
 /// A move, compared by all that it does and not by where it leads.
-struct Letter<'a>(&'a Move, &'a Message);
+struct Letter<'a>(&'a Move, (RoleId, &'a str, &'a [Payload]));
 
 impl Letter<'_> {
-    fn key(&self) -> (Kind, RoleId, &Label, &[MixedId], &[MixedId]) {
-        let Letter(step, message) = self;
-        (step.kind, peer(step.kind, message), &message.label, &step.commits, &step.enters)
+    fn key(&self) -> (Kind, RoleId, &str, &[MixedId], &[MixedId]) {
+        let Letter(step, (peer, label, _)) = *self;
+        (step.kind, peer, label, &step.commits, &step.enters)
+    }
+
+    fn payload(&self) -> &[Payload] {
+        self.1.2
     }
 }
 
 impl PartialEq for Letter<'_> {
     fn eq(&self, other: &Self) -> bool {
-        self.key() == other.key() && same_payload(self.1, other.1)
+        self.key() == other.key() && same_payload(self.payload(), other.payload())
     }
 }
 
@@ -78,7 +81,7 @@ impl Eq for Letter<'_> {}
 impl Hash for Letter<'_> {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         self.key().hash(hasher);
-        for value in self.1.payload.iter() {
+        for value in self.payload() {
             value.declaration.as_ref().map(|it| it.span).ok_or(&value.name).hash(hasher);
         }
     }

@@ -1,6 +1,6 @@
 //! Names states for what the role does in them, so that an edit elsewhere renames nothing.
 
-use super::{Draft, DraftState, Move, peer};
+use super::{Draft, DraftState, Move};
 use crate::check::flow::Flow;
 use crate::erlang::{Scope, role_atoms};
 use crate::machine::{DONE, Kind};
@@ -92,6 +92,11 @@ struct Words<'a> {
 impl Words<'_> {
     fn base(&self, state: &DraftState) -> String {
         let Some(first) = own_moves(state).next() else { return DONE.into() };
+        if let Some(peer) = first.notice.filter(|_| first.kind == Kind::Send) {
+            let mut name = format!("notify_{}", self.roles[peer.0]);
+            name.truncate(BASE_LENGTH);
+            return name;
+        }
         let verb = if first.kind.sends() { "send" } else { "await" };
         let mut words = vec![self.word(first)];
         words[0].truncate(BASE_LENGTH - "await__etc".len());
@@ -108,7 +113,7 @@ impl Words<'_> {
         format!("{verb}_{}", words.join("_or_"))
     }
 
-    /// A move's label, or its peer if the label is empty.
+    /// A move's label, or its peer if the label is empty. A notice goes by the label of its turn.
     fn word(&self, step: &Move) -> String {
         match &*self.flow.message(step.message).label.text {
             "" => self.towards(step),
@@ -117,7 +122,7 @@ impl Words<'_> {
     }
 
     fn towards(&self, step: &Move) -> String {
-        let peer = &self.roles[peer(step.kind, self.flow.message(step.message)).0];
+        let peer = &self.roles[step.says(self.flow).0.0];
         format!("{}_{peer}", if step.kind.sends() { "to" } else { "from" })
     }
 }

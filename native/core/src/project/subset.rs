@@ -2,31 +2,49 @@
 
 use super::conflict::Conflict;
 use super::frames::Frames;
-use super::view::{Stop, View};
+use super::tracking::{Allowance, Tracking};
+use super::view::{Offer, Stop, View};
 use super::{Analysis, Draft, DraftState, Move};
 use crate::check::budget::{Limit, Limited};
 use crate::global::{NodeId, RoleId};
 use crate::limits::STATES;
 use crate::machine::{Kind, MixedId};
+use fixedbitset::FixedBitSet;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-/// The steps that a move is charged for being stored, minimised and assembled.
-const MOVE_COST: usize = 24;
+/// The steps that a move is charged for being found.
+const MOVE_COST: usize = 4;
+
+/// How many mixed choices in a list are handled for one step.
+const IDS_PER_STEP: usize = 16;
 
 #[derive(PartialEq, Eq, Hash)]
 struct Subset {
     stops: Vec<NodeId>,
     frames: Frames,
+    /// In a hidden state: the mixed choice in which the role has turned, and how many notices it
+    /// has sent since. The stops are then the messages that it turned with.
+    notified: Option<(MixedId, usize)>,
 }
 
 /// A state, and the mixed choices entered on the way to it.
 type Rest = (usize, Vec<MixedId>);
 
+/// What the role knows in the state that is being expanded.
+struct Source<'a> {
+    frames: &'a Frames,
+    /// The mixed choices of `frames`, in order of number.
+    open: Vec<MixedId>,
+    /// Whether it has lost its way through an earlier conflict.
+    lost: bool,
+}
+
 struct Builder<'a> {
     analysis: Analysis<'a>,
     role: RoleId,
     view: View<'a>,
+    allowance: &'a Allowance,
     /// Declared before `subsets`, so that those are freed last and in the order they were made.
     /// Freed in hash order, they scatter the heap and slow every later allocation.
     numbers: HashMap<Rc<Subset>, usize>,
@@ -35,50 +53,55 @@ struct Builder<'a> {
     /// Where the role comes to rest from each fork that has been searched. Many moves can lead to
     /// one fork, such as the head of a loop, and the search is as wide as the fork.
     forks: HashMap<(NodeId, Frames), Rest>,
-    /// The role's first messages on each right side.
-    rights: HashMap<MixedId, Rc<Vec<Vec<NodeId>>>>,
+    /// The stops at the start of each left side, and the role's first moves on each right side.
+    lefts: Vec<Option<Rc<[NodeId]>>>,
+    rights: Vec<Option<Rc<[Offer]>>>,
     conflicts: Vec<Conflict>,
 }
 
-pub fn build(analysis: Analysis, role: RoleId) -> Limited<(Draft, Vec<Conflict>)> {
-    let view = View::new(analysis, role);
-    let expected = view.size().min(STATES) + 1;
+pub fn build<'a>(view: View<'a>, allowance: &'a Allowance) -> Limited<(Draft, Vec<Conflict>)> {
+    let (analysis, expected) = (view.analysis, view.size().min(STATES) + 1);
     let mut builder = Builder {
         analysis,
-        role,
+        role: view.role,
         view,
+        allowance,
         subsets: Vec::with_capacity(expected),
         numbers: HashMap::with_capacity(expected),
         forks: HashMap::new(),
-        rights: HashMap::new(),
+        lefts: vec![None; analysis.shape.mixed.len()],
+        rights: vec![None; analysis.shape.mixed.len()],
         conflicts: Vec::new(),
     };
     let (_, enters) =
         builder.settle(vec![analysis.flow.protocol.start], Frames::default(), false)?;
     let mut states = Vec::with_capacity(expected);
     while let Some((subset, lost)) = builder.subsets.get(states.len()).cloned() {
-        states.push(builder.expand(&subset, lost)?);
+        states.push(match subset.notified {
+            Some(notified) => builder.notify(&subset, notified, lost)?,
+            None => builder.expand(&subset, lost)?,
+        });
     }
     Ok((Draft { states, enters }, builder.conflicts))
 }
 
 impl Builder<'_> {
     fn expand(&mut self, subset: &Subset, mut lost: bool) -> Limited<DraftState> {
-        let flow = self.analysis.flow;
-        let (options, conflict) = self.view.options(&subset.stops)?;
+        let (offers, conflict) = self.view.offers(&subset.stops)?;
         self.report(conflict, &mut lost);
+        let by_age = subset.frames.open();
+        let mut source = Source { frames: &subset.frames, open: by_age.clone(), lost };
+        source.open.sort_unstable();
 
-        let mut moves = Vec::with_capacity(options.len());
-        for messages in &options {
-            let sends = flow.message(messages[0]).from == self.role;
-            let kind = if sends { Kind::Send } else { Kind::Receive };
-            moves.push(self.step(kind, messages, &subset.frames, lost)?);
+        let mut moves = Vec::with_capacity(offers.len() + by_age.len());
+        for offer in &offers {
+            let kind = if self.sends(offer) { Kind::Send } else { Kind::Receive };
+            moves.push(self.step(kind, offer, &source)?);
         }
-        for mixed in subset.frames.open() {
-            for messages in self.right_side(mixed)?.iter() {
-                let sends = flow.message(messages[0]).from == self.role;
-                let kind = if sends { Kind::Turn(mixed) } else { Kind::Switch(mixed) };
-                moves.push(self.step(kind, messages, &subset.frames, lost)?);
+        for mixed in by_age {
+            for offer in self.right_side(mixed)?.iter() {
+                let kind = if self.sends(offer) { Kind::Turn(mixed) } else { Kind::Switch(mixed) };
+                moves.push(self.step(kind, offer, &source)?);
             }
         }
         let place = moves.first().map_or(NodeId(usize::MAX), |first| first.message);
@@ -86,54 +109,116 @@ impl Builder<'_> {
         Ok(DraftState { place, moves })
     }
 
-    fn right_side(&mut self, mixed: MixedId) -> Limited<Rc<Vec<Vec<NodeId>>>> {
-        if !self.rights.contains_key(&mixed) {
-            let stops = self.view.stops(vec![self.analysis.shape.race(mixed).right.start])?;
-            let (options, conflict) = self.view.options(&stops)?;
-            self.conflicts.extend(conflict);
-            self.rights.insert(mixed, Rc::new(options));
-        }
-        Ok(Rc::clone(&self.rights[&mixed]))
+    /// A hidden state, in which an observer sends the next notice of its turn.
+    fn notify(
+        &mut self,
+        subset: &Subset,
+        (mixed, sent): (MixedId, usize),
+        lost: bool,
+    ) -> Limited<DraftState> {
+        let message = subset.stops[0];
+        let notice = Some(self.analysis.commitment.notices(mixed, message)[sent]);
+        let (target, enters) =
+            self.after_turn(&subset.stops, subset.frames.clone(), (mixed, sent + 1), lost)?;
+        let step = Move { kind: Kind::Send, message, notice, commits: Vec::new(), enters, target };
+        Ok(DraftState { place: message, moves: vec![step] })
     }
 
-    /// The move that stands for some messages which look the same to the role.
-    fn step(
-        &mut self,
-        kind: Kind,
-        messages: &[NodeId],
-        before: &Frames,
-        mut lost: bool,
-    ) -> Limited<Move> {
-        let (Analysis { flow, shape, commitment }, role) = (self.analysis, self.role);
-        flow.budget.spend(MOVE_COST + 2 * before.len() * (messages.len() + before.len() / 16))?;
-        let stays_open = |mixed| messages.iter().any(|&id| commitment.open_after(id, role, mixed));
+    fn sends(&self, offer: &Offer) -> bool {
+        self.analysis.flow.message(offer.messages[0]).from == self.role
+    }
 
-        let mut frames = before.clone();
-        let commits = if let Kind::Turn(taken) | Kind::Switch(taken) = kind {
+    fn observes(&self, mixed: MixedId) -> bool {
+        self.analysis.shape.race(mixed).choice.observer == self.role
+    }
+
+    fn right_side(&mut self, mixed: MixedId) -> Limited<Rc<[Offer]>> {
+        let known = &mut self.rights[usize::from(mixed.0)];
+        if let Some(offers) = known {
+            return Ok(Rc::clone(offers));
+        }
+        let (offers, conflict) = self.view.right_side(mixed)?;
+        self.conflicts.extend(conflict);
+        Ok(Rc::clone(known.insert(offers.into())))
+    }
+
+    fn left_side(&mut self, mixed: MixedId) -> Limited<Rc<[NodeId]>> {
+        let known = &mut self.lefts[usize::from(mixed.0)];
+        if let Some(stops) = known {
+            return Ok(Rc::clone(stops));
+        }
+        let stops = self.view.stops(vec![self.analysis.shape.race(mixed).left.start])?;
+        Ok(Rc::clone(known.insert(stops.into())))
+    }
+
+    fn step(&mut self, kind: Kind, offer: &Offer, source: &Source) -> Limited<Move> {
+        let Analysis { flow, commitment, .. } = self.analysis;
+        let (Offer { messages, notice }, mut lost) = (offer, source.lost);
+        self.allowance.spend(self.role, source.frames.len())?;
+
+        // A notice says of the earlier mixed choices what its sender knows.
+        let sender = flow.message(messages[0]).from;
+        let witness = if *notice { sender } else { self.role };
+        let lists = messages.iter().map(|&id| commitment.open_after(id, witness));
+        let mut kept = if source.open.is_empty() { Vec::new() } else { self.union(lists)? };
+        kept.retain(|mixed| source.open.binary_search(mixed).is_ok());
+        if let Some(taken) = kind.right_side().filter(|_| !kept.is_empty()) {
             // Whatever was entered after the frame that goes right is abandoned with it. Where
             // that depends on the round, a switch that never comes does no harm, but an observer
             // must know whether it can still turn.
-            let (surely, maybe) = before.before(taken);
-            let survives = |mixed| mixed != taken && maybe.contains(&mixed) && stays_open(mixed);
+            let (surely, maybe) = source.frames.before(taken);
+            flow.budget.spend(kept.len() * maybe.len() / IDS_PER_STEP)?;
+            kept.retain(|&mixed| mixed != taken && maybe.contains(&mixed));
             let unsure = maybe.iter().copied().find(|&mixed| {
-                shape.race(mixed).choice.observer == role
-                    && survives(mixed)
-                    && !surely.contains(&mixed)
+                self.observes(mixed) && kept.contains(&mixed) && !surely.contains(&mixed)
             });
             let conflict = unsure.map(|own| Conflict::Undecided { own, switch: messages[0] });
             self.report(conflict, &mut lost);
-            frames.retain(survives).into_iter().filter(|&mixed| mixed != taken).collect()
-        } else {
-            frames.retain(stays_open)
-        };
+        }
+        let mut commits = source.open.clone();
+        let taken = kind.right_side();
+        commits.retain(|mixed| Some(*mixed) != taken && kept.binary_search(mixed).is_err());
 
-        let next = messages.iter().flat_map(|&id| flow.node(id).successors()).collect();
-        let (target, enters) = self.settle_once(next, frames, lost)?;
-        flow.budget.spend(enters.len())?;
-        Ok(Move { kind, message: messages[0], commits, enters, target })
+        let frames = source.frames.only(&kept);
+        let (target, enters) = match kind {
+            Kind::Turn(mixed) => self.after_turn(messages, frames, (mixed, 0), lost)?,
+            _ => self.after(messages, frames, lost)?,
+        };
+        flow.budget.spend(MOVE_COST + (source.open.len() + enters.len()) / IDS_PER_STEP)?;
+        let notice = notice.then_some(sender);
+        Ok(Move { kind, message: messages[0], notice, commits, enters, target })
     }
 
-    fn settle_once(&mut self, from: Vec<NodeId>, frames: Frames, lost: bool) -> Limited<Rest> {
+    /// All that is in some lists, in order.
+    fn union<'l>(&self, lists: impl Iterator<Item = &'l [MixedId]>) -> Limited<Vec<MixedId>> {
+        let mut all = Vec::new();
+        for list in lists {
+            self.analysis.flow.budget.spend(1 + list.len() / IDS_PER_STEP)?;
+            all.extend_from_slice(list);
+        }
+        all.sort_unstable();
+        all.dedup();
+        Ok(all)
+    }
+
+    /// Where an observer is once it has turned with some messages, and has sent some notices.
+    fn after_turn(
+        &mut self,
+        turn: &[NodeId],
+        frames: Frames,
+        (mixed, sent): (MixedId, usize),
+        lost: bool,
+    ) -> Limited<Rest> {
+        if !self.observes(mixed) || sent == self.analysis.commitment.notices(mixed, turn[0]).len() {
+            return self.after(turn, frames, lost);
+        }
+        let hidden = Subset { stops: turn.to_vec(), frames, notified: Some((mixed, sent)) };
+        Ok((self.number(hidden, lost)?, Vec::new()))
+    }
+
+    fn after(&mut self, messages: &[NodeId], frames: Frames, lost: bool) -> Limited<Rest> {
+        let flow = self.analysis.flow;
+        let from: Vec<_> = messages.iter().flat_map(|&id| flow.node(id).successors()).collect();
         let Some(fork) = self.view.only_fork(&from) else { return self.settle(from, frames, lost) };
         let key = (fork, frames);
         if let Some(rest) = self.forks.get(&key) {
@@ -148,30 +233,48 @@ impl Builder<'_> {
     ///
     /// Tags count the mixed choices entered, so the role has to know of each entry for certain.
     fn settle(&mut self, from: Vec<NodeId>, mut frames: Frames, mut lost: bool) -> Limited<Rest> {
-        let mut enters = Vec::new();
-        let mut stops = self.view.stops(from)?;
-        while let Some((id, node, left)) = stops.iter().find_map(|id| match self.view.stop(*id) {
-            Some(Stop::Enters(race)) => Some((race.id, *id, race.left.start)),
+        let Analysis { flow, commitment, .. } = self.analysis;
+        let (mut enters, mut entered) = (Vec::new(), FixedBitSet::new());
+        let mut stops: Rc<[NodeId]> = self.view.stops(from)?.into();
+        while let Some((id, node)) = stops.iter().find_map(|id| match self.view.stop(*id) {
+            Some(Stop::Enters(mixed)) => Some((mixed, *id)),
             _ => None,
         }) {
-            self.analysis.flow.budget.spend(1 + (enters.len() + frames.len()) / 4)?;
-            if enters.contains(&id) {
+            if entered.contains(id.0.into()) {
                 self.report(Some(Conflict::SkipsRound(id)), &mut lost);
-                stops.retain(|&stop| stop != node);
+                flow.budget.spend(stops.len())?;
+                stops = stops.iter().copied().filter(|&stop| stop != node).collect();
                 continue;
             }
             let other = stops.iter().find(|&&stop| stop != node);
             self.report(other.map(|&other| Conflict::Entry { mixed: id, other }), &mut lost);
+            entered.grow_and_insert(id.0.into());
             enters.push(id);
-            frames.enter(id);
-            stops = self.view.stops(vec![left])?;
+            stops = self.left_side(id)?;
+        }
+        flow.budget.spend(enters.len() / 2 + stops.len())?;
+
+        let own = |mixed| self.observes(mixed);
+        if self.allowance.tracking == Tracking::Loose
+            && !frames.any(own)
+            && !enters.iter().copied().any(own)
+        {
+            let messages = stops.iter().flat_map(|stop| self.view.messages(stop));
+            let open = self.union(messages.map(|&id| commitment.open_before(id, self.role)))?;
+            frames = Frames::in_any_order(&open);
+        } else {
+            flow.budget.spend(enters.len() * (frames.len() + enters.len()) / IDS_PER_STEP)?;
+            enters.iter().for_each(|&mixed| frames.enter(mixed));
         }
 
         // With a single stop the role knows where it is again, so a later conflict is a new one.
         lost &= stops.len() > 1;
-        let subset = Subset { stops, frames };
+        Ok((self.number(Subset { stops: stops.to_vec(), frames, notified: None }, lost)?, enters))
+    }
+
+    fn number(&mut self, subset: Subset, lost: bool) -> Limited<usize> {
         if let Some(&number) = self.numbers.get(&subset) {
-            return Ok((number, enters));
+            return Ok(number);
         }
         let (number, subset) = (self.subsets.len(), Rc::new(subset));
         if number >= STATES {
@@ -179,7 +282,7 @@ impl Builder<'_> {
         }
         self.numbers.insert(Rc::clone(&subset), number);
         self.subsets.push((subset, lost));
-        Ok((number, enters))
+        Ok(number)
     }
 
     fn report(&mut self, conflict: Option<Conflict>, lost: &mut bool) {

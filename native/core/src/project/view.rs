@@ -1,11 +1,12 @@
 //! The protocol graph as one role sees it: the other roles' messages and choices are hidden.
 
 use super::conflict::Conflict;
-use super::{Analysis, same_payload};
+use super::{Analysis, overtaking, same_payload};
 use crate::check::budget::Limited;
-use crate::check::shape::Race;
+use crate::check::flow::Roles;
 use crate::global::{Node, NodeId, RoleId};
-use std::collections::HashSet;
+use crate::machine::MixedId;
+use std::collections::{HashMap, HashSet};
 
 /// A node at which something happens to the role.
 #[derive(Clone, Copy)]
@@ -14,14 +15,27 @@ pub enum Stop<'a> {
     Acts,
     /// It picks one of these messages to send. However many there are, this is a single stop.
     Chooses(&'a [NodeId]),
-    Enters(&'a Race),
+    Enters(MixedId),
     /// It has no part in anything that follows, even if the others go on for ever.
     Ends,
 }
 
+/// Some messages that look the same to the role, and so are one move.
+#[derive(Clone)]
+pub struct Offer {
+    pub messages: Vec<NodeId>,
+    /// Whether they are another role's turns, of which this one sees only a notice.
+    pub notice: bool,
+}
+
+/// What the role can do at some place, and the first reason why it cannot know what to do there.
+type Offers = (Vec<Offer>, Option<Conflict>);
+
 pub struct View<'a> {
-    analysis: Analysis<'a>,
-    role: RoleId,
+    pub analysis: Analysis<'a>,
+    pub role: RoleId,
+    /// Whether the role keeps apart its own branches that start alike, as a callback would.
+    pub keeps_branches: bool,
     /// By node, with `None` for those that are hidden.
     stops: Vec<Option<Stop<'a>>>,
     /// A later node to which nothing but hidden steps lead, or the node itself. Without these
@@ -30,6 +44,8 @@ pub struct View<'a> {
     /// The number of the last search that saw each node.
     seen: Vec<usize>,
     searches: usize,
+    /// What was found of each wait for several peers, by its messages.
+    waits: HashMap<Vec<NodeId>, Option<Conflict>>,
 }
 
 impl<'a> View<'a> {
@@ -43,12 +59,13 @@ impl<'a> View<'a> {
             Node::Choice { at, .. } if *at == role => {
                 shape.choices.get(&id).map(|first| Stop::Chooses(first))
             }
-            Node::Mixed { .. } => shape.race_at(id).map(Stop::Enters),
+            Node::Mixed { .. } => shape.race_at(id).map(|race| Stop::Enters(race.id)),
             _ => None,
         };
         let stops: Vec<_> = flow.nodes().map(stop).collect();
         let shortcut = (0..stops.len()).map(NodeId).collect();
-        Self { analysis, role, shortcut, seen: vec![0; stops.len()], stops, searches: 0 }
+        let (seen, waits) = (vec![0; stops.len()], HashMap::new());
+        Self { analysis, role, keeps_branches: false, stops, shortcut, seen, searches: 0, waits }
     }
 
     pub fn stop(&self, id: NodeId) -> Option<Stop<'a>> {
@@ -101,9 +118,40 @@ impl<'a> View<'a> {
         id
     }
 
+    /// The role's moves at some stops.
+    pub fn offers(&mut self, stops: &[NodeId]) -> Limited<Offers> {
+        self.offers_and_notice(stops, Vec::new())
+    }
+
+    /// Its first moves on a right side.
+    pub fn right_side(&mut self, mixed: MixedId) -> Limited<Offers> {
+        let Analysis { shape, commitment, .. } = self.analysis;
+        let race = shape.race(mixed);
+        let (noticed, others): (Vec<_>, Vec<_>) = (race.turns.iter())
+            .partition(|&&turn| commitment.notices(mixed, turn).binary_search(&self.role).is_ok());
+        let stops = self.stops(if noticed.is_empty() { vec![race.right.start] } else { others })?;
+        self.offers_and_notice(&stops, noticed)
+    }
+
+    fn offers_and_notice(&mut self, stops: &[NodeId], noticed: Vec<NodeId>) -> Limited<Offers> {
+        let (mut groups, conflict) = self.groups(stops)?;
+        if self.keeps_branches && matches!(stops, &[stop] if self.chooses(stop)) {
+            groups = groups.concat().into_iter().map(|id| vec![id]).collect();
+        }
+        let mut offers: Vec<_> =
+            groups.into_iter().map(|messages| Offer { messages, notice: false }).collect();
+        offers.extend((!noticed.is_empty()).then_some(Offer { messages: noticed, notice: true }));
+        let conflict = if conflict.is_some() { conflict } else { self.overtaking(&offers)? };
+        Ok((offers, conflict))
+    }
+
+    fn chooses(&self, stop: NodeId) -> bool {
+        matches!(self.stop(stop), Some(Stop::Chooses(_)))
+    }
+
     /// The messages at some stops, grouped by what the role sees of them: the sender, the receiver
-    /// and the label. Also gives the first reason why the role cannot know what to do there.
-    pub fn options(&self, stops: &[NodeId]) -> Limited<(Vec<Vec<NodeId>>, Option<Conflict>)> {
+    /// and the label.
+    fn groups(&self, stops: &[NodeId]) -> Limited<(Vec<Vec<NodeId>>, Option<Conflict>)> {
         let flow = self.analysis.flow;
         let key = |id: &NodeId| {
             let message = flow.message(*id);
@@ -123,8 +171,9 @@ impl<'a> View<'a> {
 
         let conflict = self.disagreement(stops, &groups).or_else(|| {
             groups.iter().find_map(|group| {
-                let first = flow.message(group[0]);
-                let other = group.iter().find(|&&id| !same_payload(first, flow.message(id)))?;
+                let first = &flow.message(group[0]).payload;
+                let other =
+                    group.iter().find(|&&id| !same_payload(first, &flow.message(id).payload))?;
                 Some(Conflict::Payloads(group[0], *other))
             })
         });
@@ -132,7 +181,7 @@ impl<'a> View<'a> {
     }
 
     /// The role does not know at which of the stops it is, so they must all ask the same of it:
-    /// to end, to wait for one peer, or to pick among the same messages.
+    /// to end, to wait, or to pick among the same messages.
     fn disagreement(&self, stops: &[NodeId], groups: &[Vec<NodeId>]) -> Option<Conflict> {
         let flow = self.analysis.flow;
         if stops.len() < 2 {
@@ -143,11 +192,11 @@ impl<'a> View<'a> {
         if let Some(end) = stops.iter().find(|&&id| matches!(self.stop(id), Some(Stop::Ends))) {
             return Some(Conflict::Ends { acts: first, ends: *end });
         }
-        let sender = flow.message(first).from;
-        if let Some(other) = firsts.clone().find(|&id| flow.message(id).from != sender) {
+        let sends = |id| flow.message(id).from == self.role;
+        if let Some(other) = firsts.clone().find(|&id| sends(id) != sends(first)) {
             return Some(Conflict::Differs(first, other));
         }
-        if sender != self.role {
+        if !sends(first) {
             return None;
         }
         let key = |id: &NodeId| (flow.message(*id).to, &flow.message(*id).label);
@@ -161,7 +210,42 @@ impl<'a> View<'a> {
         })
     }
 
-    fn messages<'b>(&self, id: &'b NodeId) -> &'b [NodeId]
+    /// Where the role waits for several peers: a later message that it could take for one of those
+    /// that it waits for.
+    fn overtaking(&mut self, offers: &[Offer]) -> Limited<Option<Conflict>> {
+        let flow = self.analysis.flow;
+        let sender = |offer: &Offer| flow.message(offer.messages[0]).from;
+        if offers.iter().all(|offer| sender(offer) == sender(&offers[0])) {
+            return Ok(None);
+        }
+        let all: Vec<_> = offers.iter().flat_map(|offer| &offer.messages).copied().collect();
+        if let Some(&known) = self.waits.get(&all) {
+            return Ok(known);
+        }
+        let key = |id| (flow.message(id).from, &flow.message(id).label);
+        let (mut awaited, mut peers) =
+            (HashMap::new(), Roles::with_capacity(flow.protocol.roles.len()));
+        // A notice comes straight after its turn, so it is never a later message.
+        for offer in offers.iter().filter(|offer| !offer.notice) {
+            awaited.insert(key(offer.messages[0]), offer.messages[0]);
+            peers.insert(sender(offer).0);
+        }
+        let mut conflict = None;
+        for &due in &all {
+            let mut early = overtaking::early(flow, self.role, due, &peers)?.into_iter();
+            conflict = early.find_map(|early| {
+                Some(Conflict::Overtakes { due, early, mistaken: *awaited.get(&key(early))? })
+            });
+            if conflict.is_some() {
+                break;
+            }
+        }
+        self.waits.insert(all, conflict);
+        Ok(conflict)
+    }
+
+    /// The role's messages at a stop.
+    pub fn messages<'b>(&self, id: &'b NodeId) -> &'b [NodeId]
     where
         'a: 'b,
     {

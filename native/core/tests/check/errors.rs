@@ -39,6 +39,8 @@ refused! {
     two_observers: ["mixed-shape" at 10],
         "mixed { A>B:a B>A:b } or { mixed { A>B:c B>A:d } or { B>A:t } }";
     observer_opens_both_sides: ["mixed-shape" at 3], "mixed { B>A:a } or { B>A:t }";
+    right_starts_with_a_mixed_choice: ["mixed-shape" at 6],
+        "mixed { A>B:a B>A:b } or { mixed { B>A:c A>B:d B>A:e } or { B>A:t } }";
     wrong_observer_named: ["mixed-shape" at 5], "mixed { A>B:a B>A:b } or B -> A { B>A:t }";
     wrong_rival_named: ["mixed-shape" at 5], "mixed { A>B:a B>A:b } or C -> B { B>A:t }";
     star_for_another_role: ["mixed-shape" at 4], "mixed { A>B:a B>A:b* } or { B>A:t }";
@@ -54,15 +56,17 @@ refused! {
         "mixed { A>B:a B>A:b } or A @failed -> B { B>A:t B>A:u }";
 
     sends_before_it_is_told: ["single-decision" at 8], "mixed { A>B:a B>A:b B>C:b } or { B>A:t C>A:u }";
+    sends_in_the_next_attempt_before_it_is_told: ["single-decision" at 4],
+        "rec X { mixed { C>B:a B>A:b B>C:b } or { B>A:t continue X; } }";
 
     missing_on_the_right: ["balance" at 6], "mixed { A>B:a B>A:b B>C:b } or { B>A:t }";
     missing_in_a_branch_on_the_right: ["balance" at 10],
         "mixed { A>B:a B>A:b B>C:b } or { choice at B { B>A:t B>C:t } or { B>A:u } }";
     missing_on_the_left: ["balance" at 2], "mixed { A>B:a B>A:b } or { B>A:t B>C:t }";
-    right_loops_before_telling: ["balance" at 9],
-        "rec X { mixed { A>B:a B>A:b B>C:b } or { B>A:t continue X; } }";
-    right_opens_a_mixed_choice_before_telling: ["balance" at 9],
-        "mixed { A>B:a B>A:b B>C:b } or { B>A:t } mixed { A>B:c B>A:d B>C:d } or { B>A:u B>C:u }";
+    right_loops_and_never_tells: ["balance" at 6],
+        "mixed { A>B:a B>A:b B>C:b } or { rec X { B>A:t continue X; } }";
+    missing_on_an_inner_right_side: ["balance" at 12],
+        "mixed { A>B:a B>A:b B>C:b } or { B>A:t mixed { A>B:c B>A:d B>C:d } or { B>A:u } }";
     round_without_a_role: ["balance" at 3],
         "rec X { mixed { A>B:a B>A:b continue X; } or { B>A:t B>C:t } }";
     role_in_one_branch: ["balance" at 4], "choice at A { A>B:x B>C:m } or { A>B:y }";
@@ -86,6 +90,8 @@ refused! {
     commits_on_one_way_only: ["ambiguous-label" at 10],
         "mixed { choice at D { D>B:x* B>A:x } or { D>B:y B>A:y } A>C:m D>B:z*
         B>A:ok B>C:ok B>D:ok } or { B>A:t B>C:t B>D:t }";
+    observer_starts_both_sides_alike: ["ambiguous-label" at 7],
+        "mixed { B>A:a A>B:b B>A:c } or { B>A:a }";
     received_on_both_sides: ["ambiguous-label" at 7], "mixed { A>B:a B>A:b A>B:c } or { B>A:b }";
     turns_of_two_mixed_choices: ["ambiguous-label" at 16],
         "mixed { A>C:a mixed { A>B:b B>A:c B>C:c } or { B>A:t B>C:u A>B:d B>A:e B>C:e } }
@@ -95,7 +101,10 @@ refused! {
     waits_in_one_branch_only: ["projection" at 4], "choice at A { A>B:x B>C:m } or { A>B:y } C>B:n";
     mixed_choice_or_a_message: ["projection" at 7],
         "choice at A { A>B:x B>C:m } or { A>B:y mixed { C>B:a B>C:m } or { B>C:t } }";
-    waits_on_two_peers: ["projection" at 4], "choice at A { A>B:x A>C:m } or { A>B:y B>C:m }";
+    a_later_message_overtakes: ["projection" at 4],
+        "choice at A { A>B:x B>C:m A>C:n } or { A>B:y A>C:n }";
+    the_next_round_overtakes: ["projection" at 5],
+        "rec X { choice at A { A>B:x B>C:m continue X; } or { A>B:y A>C:n } }";
     branches_start_alike: ["projection" at 4], "choice at A { A>B:m B>A:x } or { A>B:m A>B:y }";
     one_label_two_payloads: ["projection" at 5], "choice at A { A>B:m(Int) } or { A>B:m(Text) }";
     one_label_two_payloads_by_side: ["projection" at 6], "mixed { A>B:a B>A:m(Int) } or { B>A:m(Text) }";

@@ -2,6 +2,7 @@
 
 mod errors;
 mod fingerprint;
+mod large;
 mod machines;
 mod paper;
 mod scale;

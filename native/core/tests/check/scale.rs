@@ -1,6 +1,6 @@
 //! Large protocols pass within the limits, on a small stack, and explosive ones meet a limit.
 
-use crate::{checked, protocol, system};
+use crate::{checked, large, protocol, system};
 use mixed_choice_commit::MAX_MIXED;
 use mixed_choice_core::{compile, diagnostic::Code, source::NoImports};
 
@@ -80,24 +80,26 @@ fn a_file_of_exponential_views_stops_at_the_limits() {
 }
 
 #[test]
-fn exponentially_many_ways_to_commit_meet_a_limit() {
-    let others = 2..42;
-    let roles: Vec<_> = (0..others.end).map(|n| format!("role R{n}")).collect();
-    let maybe = |n| {
-        format!(
-            "choice at R1 {{ x() from R1 to R0; x() from R1 to R{n}; }} or {{ y() from R1 to R0; }}"
-        )
-    };
-    let maybes: String = others.clone().map(maybe).collect();
-    let all =
-        |label| others.clone().map(|n| format!("{label}() from R1 to R{n};")).collect::<String>();
-    let text = format!(
-        "global protocol P({}) {{
-            mixed {{ a() from R0 to R1; {maybes} {} }} or {{ t() from R1 to R0; {} }}
-        }}",
-        roles.join(", "),
-        all("ok"),
-        all("t"),
-    );
-    assert_eq!(checked(&text).codes(), ["limit"]);
+fn a_boss_with_many_workers() {
+    let states = states(&large::boss(140));
+    assert_eq!((states[0], states[141]), (423, 4));
+}
+
+#[test]
+fn a_hub_with_many_sensors() {
+    for text in large::hubs(52) {
+        assert!(states(&text)[1..].iter().all(|&count| count <= 54));
+    }
+}
+
+#[test]
+fn a_loop_over_many_refusable_events() {
+    assert_eq!(states(&large::events(4))[0], 65);
+    assert_eq!(states(&large::events(5))[0], 8);
+    assert_eq!(states(&large::events(40))[0], 43);
+}
+
+#[test]
+fn many_undecided_mixed_choices_in_a_row() {
+    assert_eq!(states(&large::row(80)), [82, 82]);
 }

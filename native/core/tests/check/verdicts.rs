@@ -77,6 +77,38 @@ accepted! {
     sender_runs_ahead_in_two_mixed_choices:
         "rec X { mixed { A>B:a mixed { A>C:b continue X; } or { C>A:u C>B:u B>A:v B>C:v } }
         or { B>C:t C>A:t C>B:ack } }";
+
+    right_loops_to_a_message: "rec X { B>C:tick mixed { A>B:a B>A:b continue X; } or { B>A:t continue X; } }";
+    right_loops_to_its_own_mixed_choice: "rec X { mixed { A>B:a B>A:b B>C:b } or { B>A:t continue X; } }";
+    right_is_only_a_way_back: "rec X { B>A:ask mixed { A>B:a B>A:b B>C:b } or { continue X; } }";
+    right_has_a_loop_of_its_own:
+        "mixed { A>B:a B>A:b B>C:b } or { rec X { choice at B { B>A:t continue X; } or { B>A:u B>C:u } } }";
+    retry_or_give_up:
+        "rec X { mixed { A>B:a B>A:b B>C:b } or { choice at B { B>A:t continue X; } or { B>A:u B>C:u } } }";
+    mixed_choice_after_the_block:
+        "mixed { A>B:a B>A:b B>C:b } or { B>A:t } mixed { A>B:c B>A:d B>C:d } or { B>A:u B>C:u }";
+    next_attempt_has_another_observer:
+        "mixed { A>B:a B>A:b B>C:b B>D:b } or { B>A:t mixed { B>A:c A>B:d A>C:d C>D:d } or { A>B:u B>C:u B>D:u } }";
+    three_attempts: "mixed { A>B:a B>A:b B>C:b } or { B>A:t mixed { A>B:c B>A:d B>C:d } or { B>A:u
+        mixed { A>B:e B>A:f B>C:f } or { B>A:v B>C:v } } }";
+    fails_over_to_another_server:
+        "mixed { A>B:a B>A:b B>C:b B>D:b } or A @failed -> B { B>A:t B>D:ask
+        mixed { D>B:c B>D:d B>C:d } or { B>D:u B>C:u } }";
+
+    request_then_cancel: "mixed { B>A:ask A>B:answer B>A:ok } or { B>A:cancel }";
+    observer_chooses_on_both_sides:
+        "mixed { choice at B { B>A:x } or { B>A:y } A>B:a B>A:ok } or { choice at B { B>A:t } or { B>A:u } }";
+    observer_streams_until_it_is_stopped:
+        "mixed { rec X { choice at B { B>A:item continue X; } or { B>A:last A>B:got B>A:ok } } } or { B>A:abort }";
+
+    one_label_from_either_of_two_peers: "choice at A { A>B:x A>C:m } or { A>B:y B>C:m }";
+    later_message_waits_for_the_receiver: "choice at A { A>B:x B>C:m C>A:ok A>C:n } or { A>B:y A>C:n }";
+    later_message_is_behind_another: "choice at A { A>B:x B>C:m A>C:o A>C:n } or { A>B:y A>C:n }";
+    later_message_is_in_a_mixed_choice:
+        "choice at A { A>B:x B>C:m mixed { A>C:n C>A:ok } or { C>A:t } } or { A>B:y A>C:n }";
+    balancer: "rec X { A>B:job choice at B { B>C:job C>A:done B>D:idle } or { B>D:job D>A:done B>C:idle } continue X; }";
+    told_of_the_right_side_by_one_of_two_peers:
+        "mixed { A>B:a B>A:b B>C:b } or { choice at B { B>A:x B>C:t } or { B>A:y A>C:u } }";
 }
 
 /// Near misses: the explorer must find what the checker refuses them for.
@@ -104,6 +136,12 @@ broken! {
     told_of_the_right_side_by_either_of_two_peers: "projection",
         "mixed { A>B:a B>A:b B>C:b }
         or { choice at B { B>A:x B>C:t A>C:u C>A:k } or { B>A:y A>C:u } }";
+    overtaken_through_a_role_that_does_not_wait: "projection",
+        "choice at A { A>B:x B>C:m A>D:x D>C:n C>A:ok } or { A>B:y A>D:y D>C:n }";
+    overtaken_in_the_next_round: "projection",
+        "rec X { choice at A { A>B:x B>C:m continue X; } or { A>B:y A>C:n } }";
+    observer_sends_first_and_never_answers: "clear-termination", "mixed { B>A:a A>B:b } or { B>A:t }";
+    one_branch_goes_on: "balance", "choice at A { A>B:m } or { A>B:m A>B:n }";
     entering_in_one_branch_only: "projection",
         "choice at A { A>B:x B>C:m } or { A>B:y mixed { C>B:a B>C:m } or { B>C:t } }";
 }

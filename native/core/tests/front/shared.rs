@@ -36,6 +36,10 @@ const SAFE: &[(&str, &[&str])] = &[
             "wfchoice/merge/Test01",
         ],
     ),
+    (
+        "a role waits for one of several peers, and nothing can overtake",
+        &["syntax/consistentchoicesubj/Test01", "syntax/consistentchoicesubj/Test06a"],
+    ),
     ("the branches are the same", &["wfchoice/oldwfchoice/globals/gchoice/Choice06"]),
     ("a role with nothing to do finishes at once", &["syntax/disamb/roledecl/Do23a"]),
 ];

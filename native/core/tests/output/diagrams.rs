@@ -60,7 +60,7 @@ fn every_move_stands_for_a_statement_and_every_statement_for_a_move() {
         let mut ends = vec![0; system.protocol.nodes.len()];
         for machine in &system.machines {
             let origins = system.origins(machine.role);
-            for step in machine.graph.edge_weights() {
+            for step in machine.graph.edge_weights().filter(|it| !it.is_notice()) {
                 let found = origins.iter().any(|it| std::ptr::eq(it.transition, step));
                 assert!(found, "{} of {}", step.label, system.protocol.name);
             }
@@ -84,7 +84,8 @@ fn states_are_named_as_in_the_generated_code() {
                 serde_json::from_str(&machine(system, one.role, Format::Json)).unwrap();
             let dot = machine(system, one.role, Format::Dot);
             let states = document["machines"][0]["states"].as_array().unwrap();
-            assert_eq!(states.len(), one.graph.node_count());
+            let shown = one.graph.node_indices().filter(|&state| !one.is_hidden(state));
+            assert_eq!(states.len(), shown.count());
             for name in states.iter().map(|state| state["name"].as_str().unwrap()) {
                 assert!(code.role_module.text.contains(&format!("\n{name}() ->")));
                 assert!(dot.contains(&format!("[label=\"{name}\",")));

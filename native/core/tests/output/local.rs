@@ -62,7 +62,7 @@ fn every_move_is_shown() {
                 .filter_map(|line| Some((line.trim().split_once('(')?.0, line.split_once(") ")?.1)))
                 .filter_map(|(label, rest)| Some(format!("{label} {}", rest.split_once(';')?.0)))
                 .collect();
-            let moves = machine.graph.edge_weights().map(|it| {
+            let moves = machine.graph.edge_weights().filter(|it| !it.is_notice()).map(|it| {
                 let direction = if it.kind.sends() { "to" } else { "from" };
                 format!("{} {direction} {}", it.label, system.protocol.role(it.peer))
             });

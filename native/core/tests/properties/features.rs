@@ -1,8 +1,9 @@
 //! What a protocol has in it, so that tests can tell what the generator reaches.
 
 use crate::tree::{Statement, Tree, statements};
+use mixed_choice_core::machine::{Kind, System};
 
-pub const FEATURES: [&str; 9] = [
+pub const FEATURES: [&str; 14] = [
     "a mixed choice",
     "a mixed choice on a left side",
     "a mixed choice on a right side",
@@ -12,10 +13,15 @@ pub const FEATURES: [&str; 9] = [
     "an explicit commit",
     "a failed role",
     "four roles",
+    "an observer that sends first on the left",
+    "a notice of a right side that loops",
+    "a notice of a right side with another mixed choice",
+    "a wait for several peers",
+    "a wait for several peers, and a mixed choice",
 ];
 
-/// Which of [`FEATURES`] a protocol has.
-pub fn features(tree: &Tree) -> [bool; FEATURES.len()] {
+/// Which of [`FEATURES`] a valid protocol has.
+pub fn features(tree: &Tree, system: &System) -> [bool; FEATURES.len()] {
     let has =
         |block: &[Statement], test: fn(&Statement) -> bool| statements(block).into_iter().any(test);
     let is_mixed = |one: &Statement| matches!(one, Statement::Mixed(..));
@@ -31,6 +37,23 @@ pub fn features(tree: &Tree) -> [bool; FEATURES.len()] {
             _ => None,
         })
         .collect();
+    let opens_both = |sides: &&[Vec<Statement>]| match (sides[0].first(), sides[1].first()) {
+        (Some(Statement::Message(left)), Some(Statement::Message(right))) => {
+            left.from == right.from
+        }
+        _ => false,
+    };
+    let moves = system.machines.iter().flat_map(|machine| machine.graph.edge_weights());
+    let notices_loop: Vec<_> = (moves.filter(|it| it.is_notice()))
+        .filter_map(|it| Some(it.enters.contains(&it.kind.right_side()?)))
+        .collect();
+    let several_peers = system.machines.iter().any(|machine| {
+        machine.graph.node_indices().any(|state| {
+            let mut takes = machine.transitions(state);
+            takes.retain(|(it, _)| it.kind == Kind::Receive);
+            takes.iter().any(|(it, _)| it.peer != takes[0].0.peer)
+        })
+    });
     [
         !sides.is_empty(),
         sides.iter().any(|sides| has(&sides[0], is_mixed)),
@@ -44,5 +67,10 @@ pub fn features(tree: &Tree) -> [bool; FEATURES.len()] {
             _ => matches!(one, Statement::Failed(_)),
         }),
         tree.roles().len() == 4,
+        sides.iter().any(opens_both),
+        notices_loop.contains(&true),
+        notices_loop.contains(&false),
+        several_peers,
+        several_peers && !sides.is_empty(),
     ]
 }

@@ -23,21 +23,31 @@ impl Dice {
     }
 }
 
-pub fn generate(seed: u64) -> Tree {
-    make(Dice(seed), false)
+/// What sort of protocol to make.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sort {
+    Any,
+    /// Every label is fresh and every role is told of every decision, so it is certainly valid.
+    Flawless,
+    /// It has no mixed choice, and its branches often reach a role by different ways.
+    Plain,
 }
 
-/// With `flawless`, every label is fresh and every role is told of every decision, so that the
-/// protocol is certainly valid.
-pub fn make(mut dice: Dice, flawless: bool) -> Tree {
-    let roles = (0..dice.pick(&[2, 2, 3, 3, 3, 3, 4])).collect();
+pub fn generate(seed: u64) -> Tree {
+    make(Dice(seed), if seed.is_multiple_of(10) { Sort::Plain } else { Sort::Any })
+}
+
+pub fn make(mut dice: Dice, sort: Sort) -> Tree {
+    let (flawless, plain) = (sort == Sort::Flawless, sort == Sort::Plain);
+    let roles = (0..dice.pick(if plain { &[3, 3, 4] } else { &[2, 2, 3, 3, 3, 3, 4] })).collect();
     let scope = Scope { roles, loops: Vec::new() };
     let (alphabet, care) =
         (dice.pick(&[2, 4, FRESH, FRESH, FRESH]), dice.pick(&[100, 100, 90, 60]));
     let mut maker = Maker {
         flawless,
+        plain,
         restless: dice.percent(30),
-        explicit: dice.percent(25),
+        explicit: !plain && dice.percent(25),
         alphabet: if flawless { FRESH } else { alphabet },
         care,
         blocks_left: dice.pick(&[1, 2, 2, 3, 3, 4, 5]),
@@ -61,6 +71,7 @@ const FRESH: usize = usize::MAX;
 struct Maker {
     dice: Dice,
     flawless: bool,
+    plain: bool,
     /// Whether to favour nested mixed choices in a loop, with roles left uncommitted for rounds.
     restless: bool,
     /// Whether observers commit at starred messages.
@@ -161,11 +172,14 @@ impl Maker {
     }
 
     fn branching(&mut self, scope: &Scope) -> Statement {
-        if self.dice.percent(68) {
-            self.mixed(scope)
-        } else {
+        if self.plain || self.dice.percent(32) {
             let at = self.dice.pick(&scope.roles);
             self.choice_at(scope, at)
+        } else if scope.roles.len() > 2 && self.dice.percent(12) {
+            let (other, observer) = self.pair(scope);
+            self.retry(scope, other, observer)
+        } else {
+            self.mixed(scope)
         }
     }
 
@@ -200,7 +214,10 @@ impl Maker {
                 _ => branch.extend(self.tail(scope)),
             }
             branches.push(branch);
-            if self.risks(100 - self.care) {
+            // A role that hears by another way in each branch waits for several peers. With fresh
+            // labels, only a later round of a loop can overtake.
+            let reroute = if self.plain { 70 } else { 25 };
+            if self.risks(reroute) || scope.loops.is_empty() && self.dice.percent(25) {
                 let first = self.other(scope, at);
                 hops = [vec![(at, first)], self.relay(scope, vec![at, first])].concat();
             }
@@ -240,9 +257,58 @@ impl Maker {
             right.push(choice);
             return Statement::Mixed([left, right], None);
         }
-        right.extend(self.tell(&scope, told));
+        // What comes next may tell the other roles in time, or may not.
+        if !self.risks(12) {
+            right.extend(self.tell(&scope, told));
+        }
         right.extend(self.tail(&scope));
         Statement::Mixed([left, right], named.then_some(Parties { other, observer, other_failed }))
+    }
+
+    /// A race of two roles whose right side tries again, in a loop or in another mixed choice. The
+    /// other roles hear of that only from the next attempt.
+    fn retry(&mut self, scope: &Scope, other: usize, observer: usize) -> Statement {
+        self.names += 1;
+        let (name, loops) = (self.names, self.dice.percent(50));
+        let mut scope = scope.clone();
+        scope.loops.extend(loops.then_some(name));
+        let before = match self.dice.below(3) {
+            0 => self.tell(&scope, vec![observer]),
+            1 => vec![self.say((observer, other))],
+            _ => Vec::new(),
+        };
+        let mut right = vec![self.say((observer, other))];
+        right.extend(self.dice.percent(25).then(|| self.say((other, observer))));
+        if loops {
+            right.push(Statement::Continue(name));
+            if self.dice.percent(40) {
+                let give_up = self.last_turn(&scope, other, observer);
+                right = vec![Statement::Choice(observer, vec![right, give_up])];
+            }
+        } else {
+            let (other, observer) = self.dice.pick(&[(other, observer), (observer, other)]);
+            right.push(if self.dice.percent(25) {
+                self.retry(&scope, other, observer)
+            } else {
+                let left = self.outcome(&scope, other, observer);
+                Statement::Mixed([left, self.last_turn(&scope, other, observer)], None)
+            });
+        }
+        let race = Statement::Mixed([self.outcome(&scope, other, observer), right], None);
+        if loops { Statement::Rec(name, [before, vec![race]].concat()) } else { race }
+    }
+
+    /// A left side that tells every role before any other sends.
+    fn outcome(&mut self, scope: &Scope, other: usize, observer: usize) -> Block {
+        let commits = Message { star: self.explicit, ..self.message(other, observer) };
+        [vec![Statement::Message(commits)], self.tell(scope, vec![observer]), self.tail(scope)]
+            .concat()
+    }
+
+    /// The same for a right side.
+    fn last_turn(&mut self, scope: &Scope, other: usize, observer: usize) -> Block {
+        let told = self.tell(scope, vec![observer, other]);
+        [vec![self.say((observer, other))], told, self.tail(scope)].concat()
     }
 
     fn left(&mut self, scope: &Scope, other: usize, observer: usize) -> Block {
@@ -250,6 +316,11 @@ impl Maker {
         let third = self.other(scope, other);
         if third != observer && self.dice.percent(25) {
             left.push(self.say((third, other)));
+        }
+        if self.dice.percent(15) {
+            // The observer may send first, and still turn.
+            let to = self.other(scope, observer);
+            left.insert(0, self.say((observer, to)));
         }
         if self.blocks_left > 0 && self.risks(8) {
             // Another mixed choice may open before this one's observer has heard anything.
@@ -287,7 +358,9 @@ impl Maker {
         let name = self.names;
         let more = vec![self.say((other, observer)), Statement::Continue(name)];
         let stop = self.commit(scope, other, observer);
-        Statement::Rec(name, vec![Statement::Choice(other, vec![more, stop])])
+        let mut body = Vec::from_iter(self.dice.percent(40).then(|| self.say((observer, other))));
+        body.push(Statement::Choice(other, vec![more, stop]));
+        Statement::Rec(name, body)
     }
 
     fn damage(&mut self, body: &mut Block, scope: &Scope) {

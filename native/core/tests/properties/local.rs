@@ -47,6 +47,11 @@ pub struct Move<'a> {
 }
 
 impl Move<'_> {
+    /// Whether it sends or takes a notice, of which the global type knows nothing.
+    pub fn is_silent(&self) -> bool {
+        self.transition.is_notice()
+    }
+
     pub fn turns(&self) -> bool {
         matches!(self.transition.kind, Kind::Turn(_))
     }
@@ -214,7 +219,7 @@ impl Session {
 }
 
 fn label(transition: &Transition) -> usize {
-    transition.label.text[1..].parse().unwrap()
+    if transition.is_notice() { usize::MAX } else { transition.label.text[1..].parse().unwrap() }
 }
 
 /// How often each verdict was compared.

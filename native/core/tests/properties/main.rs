@@ -13,7 +13,7 @@ mod traces;
 mod tree;
 
 use features::{FEATURES, features};
-use generate::Dice;
+use generate::{Dice, Sort};
 use mixed_choice_core::compile::compile;
 use mixed_choice_core::diagnostic::Code;
 use mixed_choice_core::explore::{Bounds, explore};
@@ -65,9 +65,9 @@ fn the_generator_reaches_both_verdicts_and_every_feature() {
     let (mut accepted, mut with_feature, mut refused) = (0, [0; FEATURES.len()], BTreeMap::new());
     let cases = for_all(1_200, |tree| {
         match check(tree) {
-            Ok(_) => {
+            Ok(system) => {
                 accepted += 1;
-                let counts = with_feature.iter_mut().zip(features(tree));
+                let counts = with_feature.iter_mut().zip(features(tree, &system));
                 counts.for_each(|(count, has)| *count += usize::from(has));
             }
             Err(codes) => codes.into_iter().for_each(|code| *refused.entry(code).or_insert(0) += 1),
@@ -99,7 +99,7 @@ fn the_generator_reaches_both_verdicts_and_every_feature() {
 fn what_is_built_to_be_valid_is_accepted() {
     let first = u64::from(setting("MIXED_CHOICE_SEED", 1)) << 32;
     for number in 0..setting("MIXED_CHOICE_CASES", 300) {
-        let tree = generate::make(Dice(first + u64::from(number)), true);
+        let tree = generate::make(Dice(first + u64::from(number)), Sort::Flawless);
         assert_eq!(check(&tree).err(), None, "{tree:?}");
     }
 }

@@ -12,6 +12,9 @@ use std::rc::Rc;
 /// The most terms that one trace may have led to.
 const TERMS: usize = 16;
 
+/// The same for sessions, which differ in the notices that have been sent and taken.
+const SESSIONS: usize = 200;
+
 /// Everything that each side can have become after one trace.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 struct Pair {
@@ -80,10 +83,22 @@ impl<'a> Comparison<'a> {
                 next.entry(step.action).or_default().terms.push(step.next);
             }
         }
-        for session in &pair.sessions {
+        let (mut sessions, mut seen) = (pair.sessions.clone(), HashSet::new());
+        while let Some(session) = sessions.pop() {
+            if !seen.insert(session.clone()) {
+                continue;
+            }
+            if seen.len() > SESSIONS {
+                self.cut_short.set(true);
+                return Ok(BTreeMap::new());
+            }
             for possible in session.moves(self.system) {
                 let after = session.after(&possible, &mut Verdicts::default())?;
-                next.entry(possible.action).or_default().sessions.push(after);
+                if possible.is_silent() {
+                    sessions.push(after);
+                } else {
+                    next.entry(possible.action).or_default().sessions.push(after);
+                }
             }
         }
         next.retain(|action, pair| {
