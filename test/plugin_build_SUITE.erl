@@ -120,7 +120,12 @@ some_roles_get_no_callback_module(Config) ->
     Without([{timeout, a}, {timeout, b}]),
     ?assertLacks("warning", project:ok(Dir, "compile")),
     ?assertEqual(["src/timeout_b.erl", "src/timeout_c.erl"], project:list(Dir, "src/*.erl")),
-    ?assertMatch([_, _, _], project:list(Dir, "src/generated/*.erl")).
+    ?assertMatch([_, _, _], project:list(Dir, "src/generated/*.erl")),
+
+    ?assertHas("B -> C : ", project:ok(Dir, "mixed_choice run")),
+    Without([{timeout, a}, {timeout, b}, {timeout, c}]),
+    project:delete(Dir, "src/timeout_c.erl"),
+    ?assertHas("no role of timeout has a callback module", project:fails(Dir, "mixed_choice run")).
 
 clean_removes_only_outputs(Config) ->
     Hooks = [{pre, [{compile, {mixed_choice, gen}}, {clean, {mixed_choice, clean}}]}],

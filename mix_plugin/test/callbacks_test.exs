@@ -39,6 +39,20 @@ defmodule CallbacksTest do
     ok(dir, "format --check-formatted")
   end
 
+  test "a new module is formatted even if the formatter needs the project's own code" do
+    plugin = """
+    defmodule Plugin do
+      def features(_), do: [extensions: [".txt"]]
+      def format(text, _), do: text
+    end
+    """
+
+    formatter = {".formatter.exs", ~s([inputs: ["lib/**/*.ex"], plugins: [Plugin]]\n)}
+    dir = new([{"protocols/lookup.scr", lookup()}, {"lib/plugin.ex", plugin}, formatter])
+    ok(dir, "compile --warnings-as-errors")
+    ok(dir, "format --check-formatted")
+  end
+
   test "a module is written again only if none is left" do
     dir = new([{"protocols/lookup.scr", lookup()}])
     ok(dir, "compile")

@@ -80,4 +80,18 @@ defmodule TasksTest do
     delete(dir, "lib/shop/lookup/server.ex")
     assert fails(dir, "mixed_choice.run") =~ "planted"
   end
+
+  test "a role in no_callbacks gets no module, and a stand-in plays it in a run" do
+    host = {"lib/host.ex", "defmodule Shop.Lookup.Server do\nend\n"}
+    without = &[mixed_choice: [no_callbacks: &1]]
+    dir = new([{"protocols/lookup.scr", lookup()}, host], without.(lookup: :server))
+    printed = ok(dir, "mixed_choice.run")
+    assert printed =~ "Client -> Server : ask"
+    refute printed =~ "warning"
+    assert list(dir, "lib/**/*.ex") == ["lib/host.ex", "lib/shop/lookup/client.ex"]
+
+    write(dir, "mix.exs", mix_exs(:shop, without.(lookup: :server, lookup: :client)))
+    delete(dir, "lib/shop")
+    assert fails(dir, "mixed_choice.run") =~ "No role of lookup has a callback module"
+  end
 end

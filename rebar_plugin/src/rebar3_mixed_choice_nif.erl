@@ -34,7 +34,9 @@
     | {players, #{protocol := name()}}
     | {sequence, binary()}
     | {sequence_file, path()}.
--type player() :: #{protocol | role | role_module | callback_module => binary()}.
+-type player() :: #{
+    protocol | role | role_module | callback_module => binary(), no_callbacks := boolean()
+}.
 -type problem() :: #{
     is_error := boolean(),
     message := binary(),

@@ -38,8 +38,10 @@ work(State) ->
     Paths = rebar_state:code_paths(State, all_deps),
     Roles = maps:from_list([
         {binary_to_atom(Role), callback(Player, Paths)}
-     || #{role := Role} = Player <- Players
+     || #{role := Role} = Player <- Players, not has_stand_in(Player, Paths)
     ]),
+    map_size(Roles) > 0 orelse
+        rebar3_mixed_choice_task:fail("no role of ~ts has a callback module to run", [Protocol]),
     rebar_api:info("Running ~ts with --seed ~b", [Protocol, Seed]),
     Session = #{protocol => binary_to_atom(Protocol), roles => Roles, seed => Seed, steps => Steps},
     {Result, Lines} = play(Session, Paths),
@@ -48,6 +50,11 @@ work(State) ->
         ok -> {ok, State};
         {error, Text} -> rebar3_mixed_choice_task:fail("~ts", [Text])
     end.
+
+%% The runtime plays a role that is left out.
+-spec has_stand_in(rebar3_mixed_choice_nif:player(), [file:filename()]) -> boolean().
+has_stand_in(#{no_callbacks := NoCallbacks, role_module := RoleModule}, Paths) ->
+    NoCallbacks andalso implementers(binary_to_atom(RoleModule), Paths) =:= [].
 
 %% The module with the usual name, or else the only one that has the role's behaviour.
 -spec callback(rebar3_mixed_choice_nif:player(), [file:filename()]) -> module().

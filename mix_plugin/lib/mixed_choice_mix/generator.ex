@@ -92,7 +92,8 @@ defmodule MixedChoiceMix.Generator do
     end
   end
 
-  # A new file follows the project's own .formatter.exs, if that can be read at this point.
+  # A new file follows the project's own .formatter.exs, if that can be used at this point: it may
+  # name a plugin that is yet to be compiled.
   defp format(file) do
     text = File.read!(file)
 
@@ -101,7 +102,7 @@ defmodule MixedChoiceMix.Generator do
         {formatter, _options} = Mix.Tasks.Format.formatter_for_file(file)
         formatter.(text)
       rescue
-        Mix.Error -> [Code.format_string!(text), "\n"]
+        _ -> [Code.format_string!(text), "\n"]
       end
 
     File.write!(file, formatted)

@@ -105,6 +105,8 @@ struct Player {
     role: String,
     role_module: String,
     callback_module: String,
+    /// Whether the option `no_callbacks` names it.
+    no_callbacks: bool,
 }
 
 #[derive(NifMap)]
@@ -118,7 +120,7 @@ struct Problem {
 #[derive(Default)]
 struct Findings {
     changed: Vec<String>,
-    players: Vec<driver::Player>,
+    players: Vec<Player>,
 }
 
 #[derive(NifMap)]
@@ -142,14 +144,6 @@ fn execute(task: Task, apps: Vec<App>, otp: Vec<Path>) -> Answer {
     let (report, findings) = driver::run(|report| perform(task, apps, &paths(otp), report));
     let Findings { changed, players } = findings.unwrap_or_default();
     let ok = report.status == Status::Ok;
-    let players = (players.into_iter())
-        .map(|driver::Player { protocol, role, role_module, callback_module }| Player {
-            protocol,
-            role,
-            role_module,
-            callback_module,
-        })
-        .collect();
     let problems = (report.problems.into_iter())
         .map(|driver::Problem { is_error, message, place }| Problem { is_error, message, place })
         .collect();
@@ -210,12 +204,19 @@ fn perform(task: Task, apps: Vec<App>, otp: &[PathBuf], report: &mut Report) -> 
             driver::explore(&inputs, protocol.as_deref(), &bounds.or_usual(), mermaid, report);
         }
         Task::Players { protocol } => {
-            findings.players = driver::players(&inputs, protocol.as_deref(), report)
+            let players = driver::players(&inputs, protocol.as_deref(), report);
+            findings.players = players.into_iter().map(|it| player(it, &targets)).collect();
         }
         Task::Sequence(text) => driver::sequence(Run::Text(&text), report),
         Task::SequenceFile(Path(file)) => driver::sequence(Run::File(&file), report),
     }
     findings
+}
+
+fn player(names: driver::Player, targets: &[Target]) -> Player {
+    let driver::Player { protocol, role, role_module, callback_module } = names;
+    let no_callbacks = targets.iter().any(|target| target.leaves_out(&protocol, &role));
+    Player { protocol, role, role_module, callback_module, no_callbacks }
 }
 
 fn target(app: App) -> Target {

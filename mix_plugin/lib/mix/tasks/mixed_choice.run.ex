@@ -11,7 +11,8 @@ defmodule Mix.Tasks.MixedChoice.Run do
 
   A role is played by the only module with its behaviour, or else by the one with the name that
   was generated. Each `init/1` gets `[]`, and the application is not started. To pass arguments,
-  use `:mixed_choice.test/3`.
+  use `:mixed_choice.test/3`. A role in the option `:no_callbacks` that has no module is played by
+  a stand-in, which chooses at random.
 
   ## Command line options
 
@@ -34,12 +35,10 @@ defmodule Mix.Tasks.MixedChoice.Run do
     runner = runner()
     configs = Config.all()
     %{players: players} = Driver.perform!({:players, %{protocol: options.protocol}}, configs)
-    implementers = implementers()
-    apps = Enum.map(configs, & &1.app)
 
     session = %{
       protocol: String.to_atom(hd(players).protocol),
-      roles: Map.new(players, &{String.to_atom(&1.role), callback(&1, implementers, apps)}),
+      roles: roles(players, Enum.map(configs, & &1.app)),
       seed: options.seed || :rand.uniform(1_000_000),
       steps: options.steps || 1000
     }
@@ -63,6 +62,22 @@ defmodule Mix.Tasks.MixedChoice.Run do
     end
   end
 
+  # The runtime plays a role that is left out.
+  defp roles(players, apps) do
+    implementers = implementers()
+
+    roles =
+      for player <- players,
+          modules = Keyword.get_values(implementers, String.to_atom(player.role_module)),
+          modules != [] or not player.no_callbacks,
+          into: %{},
+          do: {String.to_atom(player.role), callback(player, modules, apps)}
+
+    if roles == %{},
+      do: Mix.raise("No role of #{hd(players).protocol} has a callback module to run"),
+      else: roles
+  end
+
   # Each behaviour in the build, with a module that has it.
   defp implementers do
     lib = Path.join(Mix.Project.build_path(), "lib")
@@ -74,9 +89,7 @@ defmodule Mix.Tasks.MixedChoice.Run do
         do: {behaviour, module}
   end
 
-  defp callback(player, implementers, apps) do
-    modules = Keyword.get_values(implementers, String.to_atom(player.role_module))
-
+  defp callback(player, modules, apps) do
     case {modules, Enum.filter(modules, &usual_name?(&1, player, apps))} do
       {[module], _} ->
         module
