@@ -1,10 +1,11 @@
 %% @private The moves of a role in a mixed_choice_host, which has no callback to ask.
 %%
 %% While nothing waits inside such a role, a move is all that there is to a step. Anything more goes
-%% through mixed_choice_role, with mixed_choice_host_callbacks noting what happens.
+%% through mixed_choice_role, with mixed_choice_host_callbacks noting what happens. A move that
+%% leaves the role with more to do, such as to end, has it send itself a reminder.
 -module(mixed_choice_hosted).
 
--export([new/3, take/3, send/3, abort/2, close/2]).
+-export([new/3, defer/2, take/3, send/3, act/2, abort/2, deserted/1, close/2]).
 
 -include("mixed_choice_role.hrl").
 
@@ -23,7 +24,7 @@
 -spec new(machine(), mixed_choice_peers:peers(), mixed_choice_timers:clock()) -> role().
 new(#{description := Description, start := Start, states := States} = Machine, Peers, Clock) ->
     #{role := Name, enters := Enters} = Description,
-    #role{
+    rest(#role{
         state = Start,
         phase = Start#state.phase,
         commitments = mixed_choice_commitments:new(Enters),
@@ -37,10 +38,18 @@ new(#{description := Description, start := Start, states := States} = Machine, P
             clock = Clock,
             turn = 1
         }
-    }.
+    }).
+
+%% Gives a new role the mail that came before it, newest first.
+-spec defer([mixed_choice_role:input()], role()) -> role().
+defer([], Role) ->
+    Role;
+defer(Early, Role) ->
+    Agenda = lists:foldr(fun mixed_choice_agenda:defer/2, none, Early),
+    mixed_choice_role:remind(Role#role{agenda = Agenda}).
 
 %% Takes a message that comes in its turn. Any other is for mixed_choice_role:input/2.
--spec take(mixed_choice_commitments:tag(), mixed_choice:message(), role()) -> step() | none.
+-spec take(mixed_choice_commitments:tag(), mixed_choice:message(), role()) -> role() | none.
 take(Tag, Message, #role{commitments = {Tag, _, _, _}, state = State} = Role) when
     ?IS_QUIET(Role), element(2, Message) =/= ?SILENT
 ->
@@ -51,19 +60,32 @@ take(Tag, Message, #role{commitments = {Tag, _, _, _}, state = State} = Role) wh
 take(_, _, _) ->
     none.
 
-%% The message is `{Label, Payload...}'.
--spec send(term(), tuple(), role()) -> step() | {error, {protocol_violation, map()}}.
+%% The message is a label, or `{Label, Payload...}'.
+-spec send(term(), term(), role()) -> role() | {error, {protocol_violation, map()}}.
 send(To, Message, #role{state = #state{outputs = Outputs}, ties = #ties{name = Name}} = Role) ->
-    Out = erlang:insert_element(1, Message, Name),
+    Out =
+        case Message of
+            {Label, Payload} -> {Name, Label, Payload};
+            _ when tuple_size(Message) > 0 -> erlang:insert_element(1, Message, Name);
+            Label -> {Name, Label}
+        end,
     case mixed_choice_machine:sending(To, Out, Outputs) of
         none -> {error, {protocol_violation, violation(To, Out, Role)}};
         Move when ?IS_QUIET(Role) -> rest(mixed_choice_move:send(Move, Out, [], ready, Role));
-        _ -> mixed_choice_role:act({send, To, Out, [], []}, Role)
+        _ -> act({send, To, Out, [], []}, Role)
     end.
 
--spec rest(role()) -> step().
-rest(#role{phase = waiting, failure = none} = Role) -> {idle, Role};
-rest(Role) -> mixed_choice_role:act(keep_state_and_data, Role).
+%% Carries out what a callback could have returned.
+-spec act(term(), role()) -> role().
+act(Result, Before) ->
+    case mixed_choice_role:act(Result, Before) of
+        {idle, #role{phase = waiting} = Role} -> Role;
+        {_, Role} -> mixed_choice_role:remind(Role)
+    end.
+
+-spec rest(role()) -> role().
+rest(#role{phase = waiting, failure = none} = Role) -> Role;
+rest(Role) -> act(keep_state_and_data, Role).
 
 %% The error of a callback that does the same, in terms that have no callback.
 -spec violation(term(), tuple(), role()) -> map().
@@ -81,6 +103,14 @@ violation(To, Out, #role{state = #state{outputs = Outputs}} = Role) ->
 -spec abort(mixed_choice_reason:cause(), role()) -> step().
 abort(Cause, #role{ties = Ties} = Role) ->
     {abort, Cause, Role#role{ties = Ties#ties{said = aborted}}}.
+
+%% Ends a role at once if its only peer has left, and it has nothing more to tell.
+-spec deserted(role()) -> boolean().
+deserted(#role{phase = waiting, ties = #ties{peers = Peers}} = Role) when ?IS_QUIET(Role) ->
+    _ = mixed_choice_peers:disconnect(Peers),
+    true;
+deserted(_) ->
+    false.
 
 %% Leaves the session. The role's data is then what it has purged.
 -spec close(Reason :: term(), role()) -> role().

@@ -15,6 +15,8 @@
 
 -include("../session/mixed_choice_wire.hrl").
 
+-define(IS_TIMEOUT(Time), (Time =:= infinity orelse (is_integer(Time) andalso Time >= 0))).
+
 -type role() :: mixed_choice:role().
 -type protocol() :: mixed_choice:protocol().
 -type held() :: mixed_choice_host_role:held().
@@ -31,14 +33,19 @@
     tidies = true :: boolean()
 }).
 
--type sessions() :: #{session() => held()}.
+%% The session last used is kept apart, since the next call is likely to be for it too. The map may
+%% still have an older copy of it.
+-type sessions() :: {session() | none, held() | gone, Others :: #{session() => held()}}.
+%% The time that recv/2 was given, and when, by the clock that is quickest to read.
+-type limit() :: {timeout(), PerfCounter :: integer()}.
 
 -opaque host() :: {?MODULE, #host{}, mixed_choice_sealed:sealed(sessions())}.
 %% The same for every role of a session, and in its trace.
 -type session() :: reference() | pid().
 -type options() ::
-    #{serve => [{protocol(), role()}], ignore => [purged | abandoned]} | [{atom(), term()}].
--type open_options() :: #{timeout => timeout(), trace => pid() | off} | [{atom(), term()}].
+    #{serve => [{protocol(), role()}], ignore => [offer | purged | abandoned]} | [{atom(), term()}].
+-type open_options() ::
+    #{timeout => timeout(), wait => boolean(), trace => pid() | off} | [{atom(), term()}].
 -type offer() :: #{protocol := protocol(), role := role(), from := pid(), args := term()}.
 -type event() ::
     {offer, session(), offer()}
@@ -48,31 +55,37 @@
     | {down, session(), role(), Reason :: term()}
     | {ended, session(), ok | {error, Reason :: term()}}.
 
--compile({inline, [seal/2, sessions/1, store/4, event/2]}).
+-compile({inline, [seal/2, sessions/1, focus/2, all/1, store/4, event/2, acted/4, hands_over/1]}).
 
 ?DOC("The same as `new(#{})`.").
 -spec new() -> host().
 new() ->
-    new(#{}).
+    new([], []).
 
 ?DOC(
     "A host with no sessions. `serve` lists the `{Protocol, Role}` pairs that clients may ask it "
-    "to play, and `ignore` the kinds of event that it is not to report."
+    "to play, and `ignore` the kinds of event that it is not to report. It accepts the offers "
+    "that it does not report."
 ).
 -spec new(options()) -> host().
+%% A client may make a host for each request, and has only this option to give.
+new(#{ignore := [purged]} = Options) when map_size(Options) =:= 1 ->
+    new([], [purged]);
 new(Options) ->
     case mixed_choice_options:check(Options, {[ignore, serve], fun is_good/2}) of
-        {ok, Given} ->
-            Serves = maps:get(serve, Given, []),
-            _ = [error(Why) || {P, R} <- Serves, {error, Why} <- [mixed_choice_machine:load(P, R)]],
-            {Wire, Ignored} = {mixed_choice_wire:current(), maps:get(ignore, Given, [])},
-            seal(#host{owner = self(), wire = Wire, serves = Serves, ignored = Ignored}, #{});
-        {error, Reason} ->
-            error(Reason, [Options])
+        {ok, Given} -> new(maps:get(serve, Given, []), maps:get(ignore, Given, []));
+        {error, Reason} -> error(Reason, [Options])
     end.
+
+-spec new([{protocol(), role()}], mixed_choice_host_role:ignored()) -> host().
+new(Serves, Ignored) ->
+    _ = [error(Why) || {P, R} <- Serves, {error, Why} <- [mixed_choice_machine:load(P, R)]],
+    Wire = mixed_choice_wire:current(),
+    seal(#host{owner = self(), wire = Wire, serves = Serves, ignored = Ignored}, {none, gone, #{}}).
 
 -spec is_good(ignore | serve, term()) -> boolean().
 is_good(_, []) -> true;
+is_good(ignore, [offer | More]) -> is_good(ignore, More);
 is_good(ignore, [Kind | More]) when Kind =:= purged; Kind =:= abandoned -> is_good(ignore, More);
 is_good(serve, [{P, R} | More]) when is_atom(P), is_atom(R) -> is_good(serve, More);
 is_good(_, _) -> false.
@@ -87,7 +100,8 @@ open(Protocol, Role, Peers, Host) ->
 
 ?DOC(
     "Opens a session in which this host plays `Role`, and waits until its peers have joined. They "
-    "are given as for `mixed_choice:start/3`, and so are the errors."
+    "are given as for `mixed_choice:start/3`, and so are the errors. With `wait => false` it does "
+    "not wait for a server that is its only peer, whose refusal is then an `ended` event."
 ).
 -spec open(protocol(), role(), mixed_choice:roles(), open_options(), host()) ->
     {ok, session(), host()} | {error, term()}.
@@ -98,7 +112,7 @@ open(Protocol, Role, Peers, Options, {_, Before, _} = Sealed) when
     #host{id = Id, wire = Wire} = Host = identify(Before, Sessions),
     case mixed_choice_host_opening:open(Wire, Id, {Protocol, Role}, Peers, Options) of
         {ok, Session, Held} ->
-            {ok, Session, seal(Host, Sessions#{Session => Held})};
+            {ok, Session, seal(Host, {Session, Held, all(Sessions)})};
         {error, Session, Reason} ->
             %% The caller keeps the host that it had, which may not know this id.
             mixed_choice_host_mailbox:flush(Id, Session),
@@ -109,8 +123,8 @@ open(Protocol, Role, Peers, Options, {_, Before, _} = Sealed) when
 
 %% A new id makes recv/2 skip the mail that is there now. None can be left under the old one.
 -spec identify(#host{}, sessions()) -> #host{}.
-identify(#host{id = Id, serves = Serves, tidies = Tidies} = Host, Sessions) when
-    Id =:= none; Tidies, Serves =:= [], map_size(Sessions) =:= 0
+identify(#host{id = Id, serves = Serves, tidies = Tidies} = Host, {_, Last, Others}) when
+    Id =:= none; Tidies, Serves =:= [], Last =:= gone, map_size(Others) =:= 0
 ->
     Host#host{id = mixed_choice_host_mailbox:new_id()};
 identify(Host, _) ->
@@ -119,21 +133,15 @@ identify(Host, _) ->
 ?DOC("Accepts an offer. The role can send at once.").
 -spec accept(session(), host()) -> host().
 accept(Session, {_, Host, _} = Sealed) ->
-    case sessions(Sealed) of
-        #{Session := Held} = Sessions ->
-            store(Session, mixed_choice_host_role:accept(Held), Host, Sessions);
-        #{} ->
-            Sealed
-    end.
+    {_, Held, Others} = focus(Session, sessions(Sealed)),
+    seal(Host, {Session, mixed_choice_host_role:accept(Held), Others}).
 
 ?DOC("Declines an offer. The client gets `{error, {declined, Role, Reason}}`.").
 -spec decline(session(), Reason :: term(), host()) -> host().
 decline(Session, Reason, {_, Host, _} = Sealed) ->
-    case sessions(Sealed) of
-        #{Session := Held} = Sessions ->
-            store(Session, mixed_choice_host_role:close(Reason, Held), Host, Sessions);
-        #{} ->
-            Sealed
+    case focus(Session, sessions(Sealed)) of
+        {_, gone, _} -> Sealed;
+        {_, Held, Rest} -> store(Session, mixed_choice_host_role:close(Reason, Held), Rest, Host)
     end.
 
 ?DOC(
@@ -147,21 +155,16 @@ close(Session, Host) ->
 ?DOC("Closes every session. Nothing of those that the host opened is left in the mailbox.").
 -spec close(host()) -> ok.
 close({_, Host, _} = Sealed) ->
-    close_all(maps:to_list(sessions(Sealed)), Host).
-
--spec close_all([{session(), held()}], #host{}) -> ok.
-close_all([], _) ->
-    ok;
-close_all([{Session, Held} | Others], Host) ->
-    case mixed_choice_host_role:close(closed, Held) of
-        gone ->
-            tidy(Session, true, Host),
-            close_all(Others, Host);
-        Closing ->
-            Mail = mixed_choice_host_mailbox:await_start(Session),
-            {none, Next} = mixed_choice_host_role:input(Mail, [], Closing),
-            close_all([{Session, Next} || Next =/= gone] ++ Others, Host)
+    case sessions(Sealed) of
+        {_, gone, Others} when map_size(Others) =:= 0 -> ok;
+        {Session, Held, Others} when map_size(Others) =:= 0 -> close_now(Session, Held, Host);
+        Many -> maps:foreach(fun(Session, Held) -> close_now(Session, Held, Host) end, all(Many))
     end.
+
+-spec close_now(session(), held(), #host{}) -> ok.
+close_now(Session, Held, Host) ->
+    mixed_choice_host_role:close_now(Session, Held),
+    tidy(Session, true, Host).
 
 %%% Playing
 
@@ -170,41 +173,33 @@ close_all([{Session, Held} | Others], Host) ->
     "error that names the state and what it allows, and changes nothing."
 ).
 -spec send(session(), To :: role(), atom() | tuple(), host()) -> {ok, host()} | {error, term()}.
-send(Session, To, Label, Host) when not is_tuple(Label) ->
-    send(Session, To, {Label}, Host);
 send(Session, To, Message, {_, Host, _} = Sealed) ->
-    case sessions(Sealed) of
-        #{Session := Held} = Sessions ->
-            acted(mixed_choice_host_role:send(To, Message, Held), Session, Host, Sessions);
-        #{} ->
-            {error, no_session}
-    end.
+    {_, Held, Others} = focus(Session, sessions(Sealed)),
+    acted(mixed_choice_host_role:send(To, Message, Held), Session, Others, Host).
 
 ?DOC(
     "Gives the event `{timeout, Session, Content}` after `Time` milliseconds, unless the role has "
     "sent or taken a message by then. It replaces the session's last timeout."
 ).
 -spec set_timeout(session(), timeout(), term(), host()) -> {ok, host()} | {error, term()}.
-set_timeout(Session, Time, Content, {_, Host, _} = Sealed) when
-    Time =:= infinity; is_integer(Time), Time >= 0
-->
-    case sessions(Sealed) of
-        #{Session := Held} = Sessions ->
-            acted(mixed_choice_host_role:set_timeout(Time, Content, Held), Session, Host, Sessions);
-        #{} ->
-            {error, no_session}
-    end.
+set_timeout(Session, Time, Content, {_, Host, _} = Sealed) when ?IS_TIMEOUT(Time) ->
+    {_, Held, Others} = focus(Session, sessions(Sealed)),
+    acted(mixed_choice_host_role:set_timeout(Time, Content, Held), Session, Others, Host).
 
--spec acted({ok, held()} | Error, session(), #host{}, sessions()) -> {ok, host()} | Error when
+-spec acted(held() | Error, session(), map(), #host{}) -> {ok, host()} | Error when
     Error :: {error, term()}.
-acted({ok, Held}, Session, Host, Sessions) -> {ok, seal(Host, Sessions#{Session := Held})};
-acted(Error, _, _, _) -> Error.
+acted({error, _} = Error, _, _, _) -> Error;
+acted(Held, Session, Others, Host) -> {ok, seal(Host, {Session, Held, Others})}.
 
 ?DOC(
     "Takes a message that the process has received. Gives `unknown` if it is not this host's, and "
     "otherwise one event, or `none`."
 ).
 -spec handle(term(), host()) -> {event() | none, host()} | unknown.
+handle(?MESSAGE(Session, _, _) = Mail, {_, #host{serves = [_ | _]} = Host, _} = Sealed) when
+    not is_tuple(Session)
+->
+    mail(Session, Mail, Host, sessions(Sealed));
 handle(Mail, {_, #host{id = Id, serves = Serves} = Host, _} = Sealed) ->
     Sessions = sessions(Sealed),
     case mixed_choice_wire:key(Mail) of
@@ -224,16 +219,16 @@ hands_over(Host) -> Host#host{tidies = false}.
 -spec recv(host(), timeout() | {abs, integer()}) -> {event() | timeout, host()}.
 recv(Host, {abs, Deadline}) when is_integer(Deadline) ->
     recv(Host, mixed_choice_spawn:remaining(Deadline));
-recv({_, #host{id = Id, wire = Wire}, _} = Host, Timeout) when
-    Timeout =:= infinity; is_integer(Timeout), Timeout >= 0
-->
+recv({_, #host{wire = real}, _} = Host, Timeout) when ?IS_TIMEOUT(Timeout) ->
+    wait(Timeout, {Timeout, os:perf_counter()}, Host);
+recv({_, #host{id = Id, wire = Wire}, _} = Host, Timeout) when ?IS_TIMEOUT(Timeout) ->
     {Time, Patience} = mixed_choice_wire:patience(Wire, Timeout, {Id, none}),
-    Event = wait(Time, mixed_choice_spawn:deadline(Time), Host),
+    Event = wait(Time, {Time, os:perf_counter()}, Host),
     mixed_choice_wire:cancel_timer(Wire, Patience),
     Event.
 
--spec wait(timeout(), mixed_choice_spawn:deadline(), host()) -> {event() | timeout, host()}.
-wait(Time, Deadline, {_, #host{id = Id, serves = Serves} = Host, _} = Sealed) ->
+-spec wait(timeout(), limit(), host()) -> {event() | timeout, host()}.
+wait(Time, Limit, {_, #host{id = Id, serves = Serves} = Host, _} = Sealed) ->
     Sessions = sessions(Sealed),
     Mail =
         case Serves of
@@ -247,32 +242,48 @@ wait(Time, Deadline, {_, #host{id = Id, serves = Serves} = Host, _} = Sealed) ->
             Session -> mail(Session, Mail, Host, Sessions)
         end,
     case Told of
-        {none, Next} -> wait(mixed_choice_spawn:remaining(Deadline), Deadline, Next);
+        {none, Next} -> wait(remaining(Limit), Limit, Next);
         _ -> Told
     end.
+
+-spec remaining(limit()) -> timeout().
+remaining({infinity, _}) ->
+    infinity;
+remaining({Time, Start}) ->
+    Spent = erlang:convert_time_unit(os:perf_counter() - Start, perf_counter, millisecond),
+    max(0, Time - max(0, Spent)).
 
 ?DOC("The state and counters of each session's role, as `mixed_choice:info/1` gives them.").
 -spec info(host()) -> #{session() => mixed_choice:info()}.
 info({?MODULE, _, Sealed}) ->
-    All = maps:map(fun(_, Held) -> mixed_choice_host_role:info(Held) end, Sealed()),
+    All = maps:map(fun(_, Held) -> mixed_choice_host_role:info(Held) end, all(Sealed())),
     maps:filter(fun(_, Info) -> Info =/= none end, All).
 
 %%% Mail
 
 -spec mail(session(), tuple(), #host{}, sessions()) -> {event() | none, host()}.
 mail(Session, ?NOTICE(_, {claim, _, _, _, _} = Claim), Host, Sessions) ->
-    #host{wire = Wire, serves = Serves} = Host,
-    case mixed_choice_host_opening:offer(Wire, Session, Claim, Serves, Sessions) of
-        {Offer, Held} -> {{offer, Session, Offer}, seal(Host, Sessions#{Session => Held})};
-        refused -> {none, seal(Host, Sessions)}
+    #host{wire = Wire, serves = Serves, ignored = Ignored} = Host,
+    All = all(Sessions),
+    case mixed_choice_host_opening:offer(Wire, Session, Claim, Serves, All) of
+        refused ->
+            {none, seal(Host, Sessions)};
+        Held ->
+            case lists:member(offer, Ignored) of
+                true ->
+                    {none, seal(Host, {Session, mixed_choice_host_role:accept(Held), All})};
+                false ->
+                    Offer = {offer, Session, mixed_choice_host_role:offer(Held)},
+                    {Offer, seal(Host, {Session, Held, All})}
+            end
     end;
 mail(Session, Mail, #host{ignored = Ignored} = Host, Sessions) ->
-    case Sessions of
-        #{Session := Before} ->
+    case focus(Session, Sessions) of
+        {_, gone, _} ->
+            {none, seal(Host, Sessions)};
+        {_, Before, Others} ->
             {Happening, Held} = mixed_choice_host_role:input(Mail, Ignored, Before),
-            {event(Happening, Session), store(Session, Held, Host, Sessions)};
-        #{} ->
-            {none, seal(Host, Sessions)}
+            {event(Happening, Session), store(Session, Held, Others, Host)}
     end.
 
 -spec event(mixed_choice_host_callbacks:happening() | none, session()) -> event() | none.
@@ -280,12 +291,25 @@ event(none, _) -> none;
 event({Kind, What}, Session) -> {Kind, Session, What};
 event({down, Peer, Reason}, Session) -> {down, Session, Peer, Reason}.
 
--spec store(session(), held() | gone, #host{}, sessions()) -> host().
-store(Session, gone, Host, Sessions) ->
+%%% The table of sessions
+
+-spec focus(session(), sessions()) -> sessions().
+focus(Session, {Session, _, _} = Sessions) ->
+    Sessions;
+focus(Session, Sessions) ->
+    All = all(Sessions),
+    {Session, maps:get(Session, All, gone), All}.
+
+-spec all(sessions()) -> #{session() => held()}.
+all({_, gone, Others}) -> Others;
+all({Last, Held, Others}) -> Others#{Last => Held}.
+
+-spec store(session(), held() | gone, Others :: map(), #host{}) -> host().
+store(Session, gone, Others, Host) ->
     tidy(Session, Host#host.tidies, Host),
-    seal(Host, maps:remove(Session, Sessions));
-store(Session, Held, Host, Sessions) ->
-    seal(Host, Sessions#{Session := Held}).
+    seal(Host, {none, gone, maps:remove(Session, Others)});
+store(Session, Held, Others, Host) ->
+    seal(Host, {Session, Held, Others}).
 
 %% Peers reach a session that this host opened through an alias, so nothing comes after this.
 -spec tidy(session(), Flush :: boolean(), #host{}) -> ok.

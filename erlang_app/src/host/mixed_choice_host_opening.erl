@@ -1,7 +1,8 @@
 %% @private How a mixed_choice_host joins a session: by opening it, or by being offered it.
 %%
 %% A client and one server need only a claim and its answer, since the server has nobody else to
-%% wait for. Any other session starts in the two phases of mixed_choice_launch.
+%% wait for. The client need not even wait for that answer. Any other session starts in the two
+%% phases of mixed_choice_launch.
 -module(mixed_choice_host_opening).
 
 -export([open/5, offer/5]).
@@ -13,7 +14,8 @@
 -type part() :: {mixed_choice:protocol(), mixed_choice:role()}.
 -type machine() :: mixed_choice_machine:machine().
 -type held() :: mixed_choice_host_role:held().
--type options() :: mixed_choice_options:session().
+-type options() :: mixed_choice_options:open().
+-type server() :: {mixed_choice:role(), mixed_choice_wire:process() | undefined, Args :: term()}.
 -type opened() :: {ok, session(), mixed_choice_peers:peers()} | {error, session(), term()}.
 
 %%% The client's side
@@ -21,98 +23,124 @@
 %% An error that comes with a session may have left some of its mail.
 -spec open(wire(), Host :: reference(), part(), Peers :: term(), Options :: term()) ->
     {ok, session(), held()} | {error, session(), term()} | {error, term()}.
-open(Wire, Host, {Protocol, Role}, Peers, Options) ->
-    Loaded = mixed_choice_machine:load(Protocol, Role),
-    case {Loaded, mixed_choice_options:roles(Peers), mixed_choice_options:open(Options)} of
-        {_, {ok, #{Role := _}}, _} ->
-            {error, {bad_role, Role, played_by_the_host}};
-        {{ok, Machine}, {ok, Roles}, {ok, All}} ->
-            case join(Wire, Host, Machine, Roles, All) of
+open(Wire, Host, {Protocol, Role}, Peers, Given) ->
+    case {mixed_choice_machine:load(Protocol, Role), mixed_choice_options:open(Given)} of
+        {{ok, Machine}, {ok, Options}} ->
+            case join(Wire, Host, Machine, Peers, Options) of
                 {ok, Session, Joined} ->
                     {ok, Session, mixed_choice_host_role:opened(Machine, Joined, {Host, Session})};
                 Error ->
                     Error
             end;
-        Checks ->
-            lists:keyfind(error, 1, tuple_to_list(Checks))
+        {{ok, _}, Error} ->
+            Error;
+        {Error, _} ->
+            Error
     end.
 
--spec join(wire(), reference(), machine(), mixed_choice_options:roles(), options()) ->
+-spec join(wire(), reference(), machine(), Peers :: term(), options()) ->
     opened() | {error, term()}.
-join(Wire, Host, #{description := #{role := Role, roles := Names}} = Machine, Roles, Options) ->
-    case Names of
-        [{A, _}, {B, _}] when map_size(Roles) =:= 1 ->
-            Peer = if A =:= Role -> B; true -> A end,
-            case Roles of
-                #{Peer := #{server := Server} = Given} ->
-                    ask(Wire, Host, Machine, {Peer, mixed_choice_launch:where(Server), Given}, Options);
-                #{} ->
-                    mixed_choice_launch:open(Wire, Host, Machine, Roles, Options)
-            end;
-        _ ->
-            case [Peer || {Peer, #{server := S}} <- maps:to_list(Roles), is_self(S)] of
-                [] -> mixed_choice_launch:open(Wire, Host, Machine, Roles, Options);
-                [Peer | _] -> {error, {bad_role, Peer, calling_self}}
-            end
+join(Wire, Host, Machine, Peers, Options) ->
+    case only_server(Peers, only_peer(map_get(description, Machine))) of
+        none -> launch(Wire, Host, Machine, mixed_choice_options:roles(Peers), Options);
+        Server -> ask(Wire, Host, Machine, Server, Options)
     end.
 
--spec is_self(gen_server:server_ref()) -> boolean().
-is_self(Server) -> mixed_choice_launch:where(Server) =:= self().
+-spec launch(wire(), reference(), machine(), {ok, map()} | {error, term()}, options()) ->
+    opened() | {error, term()}.
+launch(_, _, #{description := #{role := Role}}, {ok, Roles}, _) when is_map_key(Role, Roles) ->
+    {error, {bad_role, Role, played_by_the_host}};
+launch(Wire, Host, Machine, {ok, Roles}, Options) ->
+    {ok, All} = mixed_choice_options:session(maps:remove(wait, Options)),
+    IsSelf = fun(Server) -> mixed_choice_launch:where(Server) =:= self() end,
+    case [Role || {Role, #{server := Server}} <- maps:to_list(Roles), IsSelf(Server)] of
+        [] -> mixed_choice_launch:open(Wire, Host, Machine, Roles, All);
+        [Role | _] -> {error, {bad_role, Role, calling_self}}
+    end;
+launch(_, _, _, Error, _) ->
+    Error.
+
+-spec only_server(Peers :: term(), mixed_choice:role() | []) -> server() | none.
+only_server([{_, _}] = Pairs, Peer) ->
+    only_server(maps:from_list(Pairs), Peer);
+only_server(Peers, Peer) when map_size(Peers) =:= 1, is_map_key(Peer, Peers), is_atom(Peer) ->
+    case mixed_choice_options:role(map_get(Peer, Peers)) of
+        {ok, #{server := Name, args := Args}} -> {Peer, mixed_choice_launch:where(Name), Args};
+        {ok, #{server := Name}} -> {Peer, mixed_choice_launch:where(Name), undefined};
+        _ -> none
+    end;
+only_server(_, _) ->
+    none.
+
+-spec only_peer(mixed_choice_machine:description()) -> mixed_choice:role() | [].
+only_peer(#{role := Role, roles := [{Role, _}, {Peer, _}]}) -> Peer;
+only_peer(#{roles := [{Peer, _}, _]}) -> Peer;
+only_peer(#{}) -> [].
 
 %% The alias is made here, so that the receive skips the mail that came before it.
--spec ask(wire(), reference(), machine(), {mixed_choice:role(), term(), map()}, options()) ->
-    opened() | {error, term()}.
+-spec ask(wire(), reference(), machine(), server(), options()) -> opened() | {error, term()}.
 ask(_, _, _, {Peer, undefined, _}, _) ->
     {error, {role_failed, Peer, noproc}};
 ask(_, _, _, {Peer, Server, _}, _) when Server =:= self() ->
     {error, {bad_role, Peer, calling_self}};
-ask(Wire, Host, Machine, {Peer, Server, Given}, #{timeout := Timeout, trace := Tracer}) ->
-    #{description := #{protocol := Protocol, role := Role, version := Version} = Own} = Machine,
+ask(Wire, Host, Machine, {Peer, Server, Args}, #{trace := Tracer, wait := Wait} = Options) ->
+    #{description := #{protocol := Protocol, role := Role, version := Version}} = Machine,
     Session = alias(),
-    {Leader, Address} = {{self(), Session, {Host, Session}}, {Server, Server, Session}},
-    Terms = #{
-        session => Session,
-        leader => Leader,
-        addresses => #{Role => Leader, Peer => Address},
-        trace => Tracer,
-        args => maps:get(args, Given, undefined)
+    {Own, Theirs} = {{self(), Session, {Host, Session}}, {Server, Server, Session}},
+    Request = #request{
+        client = Role,
+        address = Own,
+        version = Version,
+        answer =
+            if
+                Wait -> waits;
+                is_pid(Server) -> if_refused;
+                true -> pid
+            end,
+        trace = Tracer,
+        args = Args
     },
-    Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
-    mixed_choice_claim:send(Wire, Protocol, Peer, Terms),
-    {Time, Patience} = mixed_choice_wire:patience(Wire, Timeout, Session),
-    Answer =
-        receive
-            ?NOTICE(Session, {answer, _, Said}) -> Said;
-            ?NOTICE(Session, _) -> {error, mixed_choice_machine:mismatch(#{node => node_of(Server)})};
-            ?DOWN({_, Session}, _, Why) -> {error, {role_failed, Peer, mixed_choice_reason:shorten(Why)}};
-            ?TIMER(Session, _, patience) -> {error, {start_timeout, Peer}}
-        after Time -> {error, {start_timeout, Peer}}
-        end,
-    mixed_choice_wire:cancel_timer(Wire, Patience),
-    case Answer of
-        {host, Server, #{version := Version}} ->
+    Peers = mixed_choice_peers:pair(Wire, Own, {Peer, Theirs}, {Session, Tracer}, Machine),
+    mixed_choice_claim:send(Wire, Theirs, Protocol, Peer, Request),
+    case Wait andalso answer(Wire, Session, {Peer, Server}, map_get(timeout, Options)) of
+        false ->
             {ok, Session, Peers};
-        {Kind, Pid, #{version := Version}} ->
+        {host, Server, _} ->
+            {ok, Session, Peers};
+        {Kind, Pid, _} ->
             Found = mixed_choice_wire:address(Pid, Session),
             _ = [mixed_choice_wire:notify(Wire, Found, {go, #{}}) || Kind =:= process],
             {ok, Session, mixed_choice_peers:go(#{Peer => Found}, Peers)};
-        _ ->
+        {error, Reason} ->
             true = unalias(Session),
             _ = mixed_choice_peers:disconnect(Peers),
-            mixed_choice_wire:notify(Wire, Address, release),
+            mixed_choice_wire:notify(Wire, Theirs, release),
             receive
                 ?NOTICE(Session, _) -> ok
             after 0 -> ok
             end,
-            {error, Session, refusal(Answer, Own)}
+            {error, Session, Reason}
     end.
 
--spec refusal(mixed_choice_claim:answer(), mixed_choice_machine:description()) -> term().
-refusal({error, Reason}, _) ->
-    Reason;
-refusal({_, _, #{role := Peer} = Other}, #{role := Role} = Own) ->
-    {error, Mismatch} = mixed_choice_launch:agree([{Role, Own}, {Peer, Other}]),
-    Mismatch.
+-spec answer(wire(), session(), {mixed_choice:role(), mixed_choice_wire:process()}, timeout()) ->
+    mixed_choice_claim:answer().
+answer(Wire, Session, {Peer, Server}, Timeout) ->
+    {Time, Patience} = mixed_choice_wire:patience(Wire, Timeout, Session),
+    Answer =
+        receive
+            ?NOTICE(Session, {answer, _, Said}) ->
+                Said;
+            %% The first release of the runtime answers in another form.
+            ?NOTICE(Session, _) ->
+                {error, mixed_choice_machine:mismatch(#{node => node_of(Server)})};
+            ?DOWN({_, Session}, _, Why) ->
+                {error, {role_failed, Peer, mixed_choice_reason:shorten(Why)}};
+            ?TIMER(Session, _, patience) ->
+                {error, {start_timeout, Peer}}
+        after Time -> {error, {start_timeout, Peer}}
+        end,
+    mixed_choice_wire:cancel_timer(Wire, Patience),
+    Answer.
 
 -spec node_of(mixed_choice_wire:process()) -> node().
 node_of({_, Node}) -> Node;
@@ -122,15 +150,13 @@ node_of(Pid) -> node(Pid).
 
 %% A claim that the host cannot serve is refused here, and its user hears nothing of it.
 -spec offer(wire(), session(), Claim :: tuple(), Serves :: [part()], #{session() => held()}) ->
-    {mixed_choice_host:offer(), held()} | refused.
+    held() | refused.
 offer(Wire, Session, Claim, Serves, Sessions) ->
     case mixed_choice_claim:read(Session, Claim) of
-        {Protocol, Role, #{leader := {From, _, _}} = Terms} ->
-            case machine({Protocol, Role}, Serves, is_map_key(Session, Sessions)) of
+        {Protocol, Role, Terms} ->
+            case machine({Protocol, Role}, Terms, Serves, is_map_key(Session, Sessions)) of
                 {ok, Machine} ->
-                    Args = maps:get(args, Terms, undefined),
-                    Offer = #{protocol => Protocol, role => Role, from => From, args => Args},
-                    {Offer, mixed_choice_host_role:offered(Wire, Machine, by_pid(Role, Terms))};
+                    mixed_choice_host_role:offered(Wire, Machine, Terms);
                 {error, Reason} ->
                     mixed_choice_claim:refuse(Wire, Terms, Role, Reason),
                     refused
@@ -139,19 +165,13 @@ offer(Wire, Session, Claim, Serves, Sessions) ->
             refused
     end.
 
--spec machine(part(), [part()], Joined :: boolean()) -> {ok, machine()} | {error, term()}.
-machine(_, _, true) ->
+-spec machine(part(), mixed_choice_peers:terms(), [part()], Joined :: boolean()) ->
+    {ok, machine()} | {error, term()}.
+machine(_, _, _, true) ->
     {error, {already_joined, self()}};
-machine({Protocol, Role} = Part, Serves, false) ->
-    case lists:member(Part, Serves) of
-        true -> mixed_choice_machine:load(Protocol, Role);
-        false -> {error, {wrong_role, #{pid => self(), expected => Part, found => Serves}}}
-    end.
-
-%% A server that was claimed by name may give the name up while the session goes on.
--spec by_pid(mixed_choice:role(), Terms) -> Terms when Terms :: mixed_choice_peers:terms().
-by_pid(Role, #{session := Session, addresses := Addresses} = Terms) ->
-    case Addresses of
-        #{Role := {Pid, _, _}} when is_pid(Pid) -> Terms;
-        #{} -> Terms#{addresses := Addresses#{Role := mixed_choice_wire:address(self(), Session)}}
+machine({Protocol, Role} = Part, Terms, Serves, false) ->
+    case lists:member(Part, Serves) andalso mixed_choice_machine:load(Protocol, Role) of
+        {ok, Machine} -> mixed_choice_claim:agree(Terms, Machine);
+        false -> {error, {wrong_role, #{pid => self(), expected => Part, found => Serves}}};
+        Error -> Error
     end.

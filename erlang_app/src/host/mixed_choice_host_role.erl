@@ -4,22 +4,26 @@
 %% it has more to tell, it sends itself a reminder.
 -module(mixed_choice_host_role).
 
--export([opened/3, offered/3, accept/1, close/2, input/3, send/3, set_timeout/3, info/1]).
+-export([opened/3, offered/3, offer/1, accept/1, close/2, close_now/2]).
+-export([input/3, send/3, set_timeout/3, info/1]).
 
 -export_type([held/0, ignored/0]).
 
 -include("../session/mixed_choice_wire.hrl").
+
+-compile({inline, [new/3, by_pid/2, result/1, leave/2]}).
 
 -type role() :: mixed_choice_role:role().
 -type machine() :: mixed_choice_machine:machine().
 -type peers() :: mixed_choice_peers:peers().
 -type terms() :: mixed_choice_peers:terms().
 -type happening() :: mixed_choice_host_callbacks:happening().
--type ignored() :: [purged | abandoned].
+-type ignored() :: [offer | purged | abandoned].
+%% An `offered' role keeps the mail of a client that did not wait for the answer, newest first.
 %% A role that is `ending' has left its session, and has some last things to tell, oldest first.
 %% One that is `closing' cannot leave until all its peers have joined, or some would not hear of it.
 -type held() ::
-    {offered, terms(), machine(), peers()}
+    {offered, terms(), machine(), peers(), Early :: [tuple()]}
     | {playing, role()}
     | {ending, [happening()], Result :: term(), role()}
     | {closing, Reason :: term(), role()}.
@@ -29,25 +33,48 @@
 
 -spec opened(machine(), peers(), mixed_choice_wire:key()) -> held().
 opened(Machine, Peers, Key) ->
-    playing(mixed_choice_hosted:new(Machine, Peers, {mixed_choice_peers:wire(Peers), {key, Key}})).
+    {playing, new(Machine, Peers, Key)}.
+
+-spec new(machine(), peers(), mixed_choice_wire:key()) -> role().
+new(Machine, Peers, Key) ->
+    mixed_choice_hosted:new(Machine, Peers, {mixed_choice_peers:wire(Peers), {key, Key}}).
 
 %% The role watches its peers from now on, so that an offer does not outlive its client.
 -spec offered(mixed_choice_wire:wire(), machine(), terms()) -> held().
 offered(Wire, Machine, Terms) ->
-    {offered, Terms, Machine, mixed_choice_peers:connect(Wire, Terms, Machine)}.
+    Peers = mixed_choice_peers:connect(Wire, by_pid(Terms, Machine), Machine),
+    {offered, Terms, Machine, Peers, []}.
 
--spec accept(held()) -> held().
-accept({offered, #{session := Session, addresses := Addresses} = Terms, Machine, Peers}) ->
+%% A server that was claimed by name may give the name up while the session goes on.
+-spec by_pid(terms(), machine()) -> terms().
+by_pid(#{session := Session, addresses := Addresses} = Terms, #{description := #{role := Role}}) ->
+    Terms#{addresses := Addresses#{Role := mixed_choice_wire:address(self(), Session)}};
+by_pid(Request, _) ->
+    Request.
+
+-spec offer(held()) -> mixed_choice_host:offer().
+offer({offered, Terms, #{description := #{protocol := Protocol, role := Role}}, _, _}) ->
+    Args =
+        case Terms of
+            #request{args = Given} -> Given;
+            #{} -> maps:get(args, Terms, undefined)
+        end,
+    #{protocol => Protocol, role => Role, from => mixed_choice_claim:leader(Terms), args => Args}.
+
+-spec accept(held() | gone) -> held() | gone.
+accept({offered, Terms, Machine, Peers, Early}) ->
     mixed_choice_claim:accept(mixed_choice_peers:wire(Peers), Terms, host, Machine),
-    case is_reference(Session) andalso map_size(Addresses) =:= 2 of
-        true -> opened(Machine, Peers, Session);
-        false -> opened(Machine, mixed_choice_peers:hold_mail(Peers), Session)
+    case Terms of
+        #request{address = {_, Session, _}} ->
+            {playing, mixed_choice_hosted:defer(Early, new(Machine, Peers, Session))};
+        #{session := Session} ->
+            opened(Machine, mixed_choice_peers:hold_mail(Peers), Session)
     end;
 accept(Held) ->
     Held.
 
 -spec close(Reason :: term(), held()) -> held() | gone.
-close(Reason, {offered, _, #{description := #{role := Name}}, _} = Offered) ->
+close(Reason, {offered, _, #{description := #{role := Name}}, _, _} = Offered) ->
     refuse({declined, Name, Reason}, Offered);
 close(Reason, {playing, Role}) ->
     case is_joining(Role) of
@@ -59,8 +86,18 @@ close(_, {ending, _, _, _}) ->
 close(_, {closing, _, _} = Closing) ->
     Closing.
 
+%% For a host that will hand over no more mail.
+-spec close_now(mixed_choice_wire:session(), held() | gone) -> ok.
+close_now(_, gone) ->
+    ok;
+close_now(Session, {closing, _, _} = Closing) ->
+    {none, Next} = input(mixed_choice_host_mailbox:await_start(Session), [], Closing),
+    close_now(Session, Next);
+close_now(Session, Held) ->
+    close_now(Session, close(closed, Held)).
+
 -spec refuse(Reason :: term(), held()) -> gone.
-refuse(Reason, {offered, Terms, #{description := #{role := Name}}, Peers}) ->
+refuse(Reason, {offered, Terms, #{description := #{role := Name}}, Peers, _}) ->
     mixed_choice_claim:refuse(mixed_choice_peers:wire(Peers), Terms, Name, Reason),
     _ = mixed_choice_peers:disconnect(Peers),
     gone.
@@ -75,24 +112,34 @@ leave(Reason, Role) ->
 -spec input(tuple(), ignored(), held()) -> told().
 input(?MESSAGE(_, Tag, Message) = Mail, Ignored, {playing, Before}) ->
     case mixed_choice_hosted:take(Tag, Message, Before) of
-        {idle, Role} -> {{message, Message}, playing(Role)};
-        {_, Role} -> {{message, Message}, {playing, mixed_choice_role:remind(Role)}};
-        none -> step(mixed_choice_role:input(Mail, Before), Ignored)
+        none -> step(mixed_choice_role:input(Mail, Before), Ignored);
+        Role -> {{message, Message}, {playing, Role}}
     end;
+input(?NOTICE(_, {answer, _, {error, Reason}}), Ignored, {playing, Role}) ->
+    step(mixed_choice_hosted:abort(Reason, Role), Ignored);
+input(?NOTICE({_, Session} = Key, {answer, Peer, {_, Pid, _}}), Ignored, Held) ->
+    input(?NOTICE(Key, {go, #{Peer => mixed_choice_wire:address(Pid, Session)}}), Ignored, Held);
 input(?NOTICE(Key, release), Ignored, Held) ->
     input(?NOTICE(Key, {abort, session_stopped}), Ignored, Held);
 input(?NOTICE(Key, {abort, Cause}) = Mail, Ignored, {playing, Role}) when not is_pid(Key) ->
     #{description := #{roles := Roles}} = mixed_choice_role:machine(Role),
     case Roles of
         %% With no session process and no third role, it has come from the only peer.
-        [_, _] -> step(mixed_choice_hosted:abort(Cause, Role), Ignored);
-        _ -> step(mixed_choice_role:input(Mail, Role), Ignored)
+        [_, _] ->
+            case mixed_choice_hosted:deserted(Role) of
+                true -> {{ended, result(Cause)}, gone};
+                false -> step(mixed_choice_hosted:abort(Cause, Role), Ignored)
+            end;
+        _ ->
+            step(mixed_choice_role:input(Mail, Role), Ignored)
     end;
 input(Mail, Ignored, {playing, Role}) ->
     step(mixed_choice_role:input(Mail, Role), Ignored);
-input(Mail, _, {offered, _, _, Peers} = Offered) ->
+input(?NOTICE(_, {finished, Peer}), _, {offered, Terms, Machine, Peers, Early}) ->
+    {none, {offered, Terms, Machine, mixed_choice_peers:gone(Peer, Peers), Early}};
+input(Mail, _, {offered, Terms, Machine, Peers, Early} = Offered) ->
     case cause(Mail, Peers) of
-        none -> {none, Offered};
+        none -> {none, {offered, Terms, Machine, Peers, [Mail | Early]}};
         Cause -> {{ended, result(Cause)}, refuse(Cause, Offered)}
     end;
 input(?MESSAGE(_, _, Message), Ignored, {ending, Last, Result, Role}) ->
@@ -130,7 +177,8 @@ cause(_, _) ->
 -spec step(mixed_choice_role:step(), ignored()) -> told().
 step({Status, Before}, Ignored) ->
     {Happening, Role} = happening(Before, Ignored),
-    case {Status =:= done orelse (Status =:= idle andalso only_purges(Role, Ignored)), Happening} of
+    IsOver = Status =:= done orelse (Status =:= idle andalso only_purges(Role, Ignored)),
+    case {IsOver, Happening} of
         {true, none} -> ending(ok, Role, Ignored);
         {true, _} -> {Happening, {playing, mixed_choice_role:remind(Role)}};
         {_, none} when Status =:= busy -> step(mixed_choice_role:resume(Role), Ignored);
@@ -192,50 +240,40 @@ ending(Result, Before, Ignored) ->
 %%% What the user does
 
 %% A session that is over, though the user has yet to hear so, checks a send and then drops it.
--spec send(term(), tuple(), held()) -> {ok, held()} | {error, term()}.
-send(To, Message, {playing, Role}) ->
-    acted(mixed_choice_hosted:send(To, Message, Role));
+-spec send(term(), term(), held() | gone) -> held() | {error, term()}.
+send(To, Message, {playing, Before}) ->
+    case mixed_choice_hosted:send(To, Message, Before) of
+        {error, _} = Error -> Error;
+        Role -> {playing, Role}
+    end;
 send(To, Message, {ending, Last, Result, Before}) ->
     Unheard = mixed_choice_peers:unconnected(mixed_choice_role:name(Before)),
     case mixed_choice_hosted:send(To, Message, mixed_choice_role:set_peers(Unheard, Before)) of
         {error, _} = Error ->
             Error;
-        {_, Role} ->
+        Role ->
             Peers = mixed_choice_role:peers(Before),
-            {ok, {ending, Last, Result, mixed_choice_role:set_peers(Peers, Role)}}
+            {ending, Last, Result, mixed_choice_role:set_peers(Peers, Role)}
     end;
 send(_, _, Held) ->
     unplayable(Held).
 
--spec set_timeout(timeout(), Content :: term(), held()) -> {ok, held()} | {error, term()}.
+-spec set_timeout(timeout(), Content :: term(), held() | gone) -> held() | {error, term()}.
 set_timeout(Time, Content, {playing, Role}) ->
     Timeout = [{state_timeout, Time, Content} || mixed_choice_role:state(Role) =/= done],
-    acted(mixed_choice_role:act({keep_state_and_data, Timeout}, Role));
+    {playing, mixed_choice_hosted:act({keep_state_and_data, Timeout}, Role)};
 set_timeout(_, _, {ending, _, _, _} = Ending) ->
-    {ok, Ending};
+    Ending;
 set_timeout(_, _, Held) ->
     unplayable(Held).
 
--spec unplayable(held()) -> {error, not_accepted | no_session}.
-unplayable({offered, _, _, _}) -> {error, not_accepted};
-unplayable({closing, _, _}) -> {error, no_session}.
-
--spec acted(mixed_choice_role:step() | {error, term()}) -> {ok, held()} | {error, term()}.
-acted({idle, Role}) -> {ok, playing(Role)};
-acted({error, _} = Error) -> Error;
-acted({_, Role}) -> {ok, {playing, mixed_choice_role:remind(Role)}}.
-
-%% The end of a role is an event of its own.
--spec playing(role()) -> held().
-playing(Role) ->
-    case mixed_choice_role:state(Role) of
-        done -> {playing, mixed_choice_role:remind(Role)};
-        _ -> {playing, Role}
-    end.
+-spec unplayable(held() | gone) -> {error, not_accepted | no_session}.
+unplayable({offered, _, _, _, _}) -> {error, not_accepted};
+unplayable(_) -> {error, no_session}.
 
 -spec info(held()) -> mixed_choice:info() | none.
-info({offered, _, Machine, Peers}) ->
-    Unstarted = mixed_choice_hosted:new(Machine, Peers, {real, {note, none}}),
+info({offered, _, #{description := #{role := Name}} = Machine, _, _}) ->
+    Unstarted = new(Machine, mixed_choice_peers:unconnected(Name), none),
     (mixed_choice_role:info(Unstarted))#{state := joining, allowed := []};
 info({playing, Role}) ->
     mixed_choice_role:info(Role);

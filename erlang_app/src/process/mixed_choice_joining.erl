@@ -52,17 +52,34 @@ claim(Session, Claim, Role, Joining) ->
     case {mixed_choice_claim:read(Session, Claim), Joining} of
         {refused, _} ->
             unchanged;
-        {{Protocol, Name, #{leader := {Leader, _, _}} = Terms}, #joining{claim = none}} ->
-            Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
-            mixed_choice_claim:accept(Wire, Terms, process, Machine),
-            Cancel = [{state_timeout, cancel} || Joining#joining.timeout =/= infinity],
-            {wait, Joining#joining{claim = {Session, Leader, Peers}}, Cancel};
+        {{Protocol, Name, Terms}, #joining{claim = none}} ->
+            join(Wire, Session, Terms, Role, Joining);
         {{Asked, As, Terms}, #joining{claim = none}} ->
             Wrong = #{pid => self(), expected => {Asked, As}, found => {Protocol, Name}},
             mixed_choice_claim:refuse(Wire, Terms, As, {wrong_role, Wrong}),
             unchanged;
         {{_, As, Terms}, _} ->
             mixed_choice_claim:refuse(Wire, Terms, As, {already_joined, self()}),
+            unchanged
+    end.
+
+-spec join(mixed_choice_wire:wire(), session(), mixed_choice_peers:terms(), role(), joining()) ->
+    step().
+join(Wire, Session, Terms, Role, Joining) ->
+    case mixed_choice_claim:agree(Terms, mixed_choice_role:machine(Role)) of
+        {ok, Machine} ->
+            Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
+            mixed_choice_claim:accept(Wire, Terms, process, Machine),
+            Claimed = Joining#joining{claim = {Session, mixed_choice_claim:leader(Terms), Peers}},
+            Cancel = [{state_timeout, cancel} || Joining#joining.timeout =/= infinity],
+            case Terms of
+                #request{answer = Answer} when Answer =/= waits ->
+                    input(?NOTICE(Session, {go, #{}}), Role, Claimed);
+                _ ->
+                    {wait, Claimed, Cancel}
+            end;
+        {error, Reason} ->
+            mixed_choice_claim:refuse(Wire, Terms, mixed_choice_role:name(Role), Reason),
             unchanged
     end.
 

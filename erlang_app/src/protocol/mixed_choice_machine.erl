@@ -82,11 +82,25 @@ mismatch(Details) ->
     >>,
     {runtime_mismatch, Details#{fix => Fix}}.
 
-%% The machine of a role that has no callback module.
+%% The machine of a role that has no callback module. No code names its states, so any build of the
+%% same version will do, and that is quicker to check.
 -spec load(protocol(), role()) -> {ok, machine()} | {error, term()}.
 load(Protocol, Role) ->
-    true = is_loaded(mixed_choice_host_callbacks),
-    shared(Protocol, Role, mixed_choice_host_callbacks).
+    Key = {Protocol, Role, ?MODULE},
+    try
+        {Describe, Version, Loaded} = persistent_term:get(Key),
+        #{version := Version} = Describe(),
+        Loaded
+    catch
+        error:_ -> remember(Key, shared(Protocol, Role, mixed_choice_host_callbacks))
+    end.
+
+-spec remember(term(), Loaded) -> Loaded when Loaded :: {ok, machine()} | {error, term()}.
+remember(Key, {ok, #{module := Module, description := #{version := Version}}} = Loaded) ->
+    persistent_term:put(Key, {fun Module:describe/0, Version, Loaded}),
+    element(3, persistent_term:get(Key));
+remember(_, Error) ->
+    Error.
 
 -spec load(protocol(), role(), module()) -> {ok, machine()} | {error, term()}.
 load(Protocol, Role, Callback) ->

@@ -4,7 +4,7 @@
 %% understood here. The rest of their mail differs, so each refuses the other at this point.
 -module(mixed_choice_claim).
 
--export([send/4, read/2, accept/4, refuse/4, refuse_first_release/1]).
+-export([send/4, send/5, read/2, leader/1, agree/2, accept/4, refuse/4, refuse_first_release/1]).
 
 -export_type([answer/0]).
 
@@ -18,11 +18,17 @@
 
 -spec send(wire(), mixed_choice:protocol(), mixed_choice:role(), terms()) -> ok.
 send(Wire, Protocol, Role, #{addresses := Addresses} = Terms) ->
-    mixed_choice_wire:notify(Wire, map_get(Role, Addresses), {claim, Protocol, Role, #{}, Terms}).
+    send(Wire, map_get(Role, Addresses), Protocol, Role, Terms).
+
+-spec send(
+    wire(), mixed_choice_wire:address(), mixed_choice:protocol(), mixed_choice:role(), terms()
+) -> ok.
+send(Wire, {_, _, Key} = To, Protocol, Role, Terms) ->
+    mixed_choice_wire:send(Wire, To, ?NOTICE(Key, {claim, Protocol, Role, #{}, Terms})).
 
 -spec read(mixed_choice_wire:session(), tuple()) ->
     {mixed_choice:protocol(), mixed_choice:role(), terms()} | refused.
-read(_, {claim, Protocol, Role, _, #{} = Terms}) ->
+read(_, {claim, Protocol, Role, _, Terms}) when is_record(Terms, request); is_map(Terms) ->
     {Protocol, Role, Terms};
 read(Session, _) ->
     refuse_first_release(Session),
@@ -33,14 +39,36 @@ refuse_first_release(Session) ->
     Session ! ?NOTICE(Session, {self(), {error, mixed_choice_machine:mismatch(#{node => node()})}}),
     ok.
 
+-spec leader(terms()) -> pid().
+leader(#request{address = {Pid, _, _}}) -> Pid;
+leader(#{leader := {Pid, _, _}}) -> Pid.
+
+%% A client tells its only peer its version. Any other leader compares the answers itself.
+-spec agree(terms(), Machine) -> {ok, Machine} | {error, term()} when
+    Machine :: mixed_choice_machine:machine().
+agree(#request{client = Client, version = Theirs}, #{description := Description}) when
+    Theirs =/= map_get(version, Description)
+->
+    #{protocol := Protocol, role := Role, version := Own} = Description,
+    {error, {protocol_version_mismatch, Protocol, #{Client => Theirs, Role => Own}}};
+agree(_, Machine) ->
+    {ok, Machine}.
+
 -spec accept(wire(), terms(), process | host, mixed_choice_machine:machine()) -> ok.
+accept(_, #request{answer = if_refused}, _, _) ->
+    ok;
 accept(Wire, Terms, Kind, #{description := #{role := Role} = Description}) ->
     answer(Wire, Terms, Role, {Kind, self(), Description}).
 
--spec refuse(wire(), #{leader := _, session := _, _ => _}, mixed_choice:role(), term()) -> ok.
+-spec refuse(wire(), terms() | mixed_choice_spawn:order(), mixed_choice:role(), term()) -> ok.
 refuse(Wire, Terms, Role, Reason) ->
     answer(Wire, Terms, Role, {error, Reason}).
 
--spec answer(wire(), #{leader := _, session := _, _ => _}, mixed_choice:role(), answer()) -> ok.
+%% A leader that waits does so for the session alone. Other mail bears its host's id as well.
+-spec answer(wire(), terms() | mixed_choice_spawn:order(), mixed_choice:role(), answer()) -> ok.
+answer(Wire, #request{address = {_, Session, _} = Leader, answer = waits}, Role, Answer) ->
+    mixed_choice_wire:send(Wire, Leader, ?NOTICE(Session, {answer, Role, Answer}));
+answer(Wire, #request{address = Leader}, Role, Answer) ->
+    mixed_choice_wire:notify(Wire, Leader, {answer, Role, Answer});
 answer(Wire, #{leader := Leader, session := Session}, Role, Answer) ->
     mixed_choice_wire:send(Wire, Leader, ?NOTICE(Session, {answer, Role, Answer})).

@@ -63,11 +63,7 @@ open(Wire, Host, #{description := #{protocol := Protocol}} = Machine, Roles, Opt
             {ok, Members, _, Terms} ->
                 Peers = mixed_choice_peers:connect(Wire, Terms, Machine),
                 _ = [mixed_choice_wire:unwatch(Wire, Monitor) || {_, _, _, Monitor} <- Members],
-                %% A host whose only peer is the leader has nobody to wait for.
-                case Members of
-                    [{_, host, _, _}] -> ok;
-                    _ -> go(Members, Terms, Launch)
-                end,
+                go(Members, Terms, Launch),
                 {ok, Session, Peers};
             {error, Reason} ->
                 true = unalias(Session),

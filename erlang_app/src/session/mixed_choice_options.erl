@@ -2,9 +2,9 @@
 %% is taken, so is a list of pairs, such as Elixir's keyword lists.
 -module(mixed_choice_options).
 
--export([session/1, open/1, roles/1, lone_role/1, check/2, to_map/1, is_timeout/1]).
+-export([session/1, open/1, roles/1, role/1, lone_role/1, check/2, to_map/1, is_timeout/1]).
 
--export_type([session/0, roles/0, player/0, server/0]).
+-export_type([session/0, open/0, roles/0, player/0, server/0]).
 
 -type session() :: #{
     notify := pid() | none,
@@ -13,6 +13,7 @@
     shutdown := timeout(),
     seed => integer()
 }.
+-type open() :: #{timeout := timeout(), trace := pid() | off, wait := boolean()}.
 -type player() :: {module(), Args :: term(), mixed_choice:role_options()}.
 -type server() :: #{server := gen_server:server_ref(), args => term()}.
 -type roles() :: #{mixed_choice:role() => player() | server()}.
@@ -21,6 +22,7 @@
 
 %% The longest wait that `receive' accepts.
 -define(MAX_WAIT, 16#ffffffff).
+-define(OPEN_DEFAULTS, #{timeout => 5000, trace => off, wait => true}).
 -define(DEFAULTS, #{notify => none, trace => off, timeout => 5000, shutdown => 5000}).
 
 -spec session(term()) -> {ok, session()} | {error, term()}.
@@ -28,12 +30,20 @@ session(Options) ->
     Known = [notify, seed, shutdown, timeout, trace],
     with_defaults(maps:put(notify, caller(), ?DEFAULTS), Options, Known).
 
-%% For mixed_choice_host:open/5.
--spec open(term()) -> {ok, session()} | {error, term()}.
+%% For mixed_choice_host:open/5. Its session may be as short as a call, so the usual options are
+%% checked by one match.
+-spec open(term()) -> {ok, open()} | {error, term()}.
 open(Options) ->
-    with_defaults(?DEFAULTS, Options, [timeout, trace]).
+    case is_map(Options) andalso maps:merge(?OPEN_DEFAULTS, Options) of
+        #{timeout := Time, trace := off, wait := Wait} = All when
+            map_size(All) =:= 3, is_integer(Time), Time >= 0, Time =< ?MAX_WAIT, is_boolean(Wait)
+        ->
+            {ok, All};
+        _ ->
+            with_defaults(?OPEN_DEFAULTS, Options, [timeout, trace, wait])
+    end.
 
--spec with_defaults(session(), term(), [atom()]) -> {ok, session()} | {error, term()}.
+-spec with_defaults(map(), term(), [atom()]) -> {ok, map()} | {error, term()}.
 with_defaults(Defaults, Options, Known) ->
     case check(Options, {Known, fun is_good/2}) of
         {ok, Given} -> {ok, maps:merge(Defaults, Given)};
@@ -51,24 +61,28 @@ caller() ->
 -spec roles(term()) -> {ok, roles()} | {error, term()}.
 roles(Roles) ->
     case to_map(Roles) of
-        Map when map_size(Map) > 0 -> roles(maps:to_list(Map), #{});
+        Map when map_size(Map) > 0 -> roles(maps:keys(Map), Map);
         _ -> {error, {bad_roles, Roles}}
     end.
 
--spec roles([{term(), term()}], roles()) -> {ok, roles()} | {error, term()}.
+-spec roles([term()], map()) -> {ok, roles()} | {error, term()}.
 roles([], Checked) ->
     {ok, Checked};
-roles([{Role, Given} | Others], Checked) when is_atom(Role) ->
-    case role(Given) of
-        {ok, Player} -> roles(Others, Checked#{Role => Player});
+roles([Role | Others], Roles) when is_atom(Role) ->
+    case role(map_get(Role, Roles)) of
+        {ok, Player} -> roles(Others, Roles#{Role := Player});
         {error, Reason} -> {error, {bad_role, Role, Reason}}
     end;
-roles([{Role, _} | _], _) ->
+roles([Role | _], _) ->
     {error, {bad_role, Role, not_an_atom}}.
 
 -spec role(term()) -> {ok, player() | server()} | {error, term()}.
 role(Pid) when is_pid(Pid) ->
     {ok, #{server => Pid}};
+role(#{server := Server} = Given) when
+    map_size(Given) =:= 1, is_pid(Server) orelse is_atom(Server)
+->
+    {ok, Given};
 role(Given) ->
     case to_map(Given) of
         #{server := _} -> check(Given, {[args, server], fun is_good/2});
@@ -93,6 +107,7 @@ player(Other, _) ->
 -spec is_good(atom(), term()) -> boolean().
 is_good(notify, To) -> is_pid(To) orelse To =:= none;
 is_good(trace, To) -> is_pid(To) orelse To =:= off;
+is_good(wait, Wait) -> is_boolean(Wait);
 is_good(seed, Seed) -> is_integer(Seed);
 is_good(node, Node) -> is_atom(Node);
 is_good(debug, List) when length(List) >= 0 -> true;
@@ -119,14 +134,15 @@ can_spawn(Options) ->
 -spec check(term(), rules()) -> {ok, map()} | {error, term()}.
 check(Options, Rules) ->
     case to_map(Options) of
-        #{} = Map -> check(maps:to_list(Map), Rules, Map);
+        #{} = Map -> check(maps:keys(Map), Rules, Map);
         _ -> {error, {bad_options, Options}}
     end.
 
--spec check([{term(), term()}], rules(), map()) -> {ok, map()} | {error, term()}.
+-spec check([term()], rules(), map()) -> {ok, map()} | {error, term()}.
 check([], _, Options) ->
     {ok, Options};
-check([{Key, Value} | Others], {Known, IsGood} = Rules, Options) ->
+check([Key | Others], {Known, IsGood} = Rules, Options) ->
+    Value = map_get(Key, Options),
     case lists:member(Key, Known) andalso {IsGood(Key, Value)} of
         {true} -> check(Others, Rules, Options);
         {false} -> {error, {bad_option, Key, Value}};

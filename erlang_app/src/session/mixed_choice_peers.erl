@@ -1,7 +1,7 @@
 %% @private A role's ties to its session: who its peers are, and which of them are still playing.
 -module(mixed_choice_peers).
 
--export([connect/3, unconnected/1, hold_mail/1, go/2, disconnect/1]).
+-export([connect/3, pair/5, unconnected/1, hold_mail/1, go/2, disconnect/1]).
 -export([send/4, tell/2, tell_playing/2, tell_all/2, tell_self/2, resend/2, report/2]).
 -export([take_outbox/1]).
 -export([gone/2, monitors/1, playing/1, is_joining/1, route/1, wire/1, session/1]).
@@ -9,19 +9,23 @@
 
 -export_type([peers/0, terms/0, route/0]).
 
+-compile({inline, [key/2]}).
+
 -include("mixed_choice_wire.hrl").
 
 -type role() :: mixed_choice:role().
 -type address() :: mixed_choice_wire:address().
 %% What each role is told as it is claimed. Whoever starts the session is its `leader': the
 %% session's own process, or else a host that plays one of the roles.
--type terms() :: #{
-    session := mixed_choice_wire:session(),
-    leader := address(),
-    addresses := #{role() => address()},
-    trace := pid() | off,
-    args => term()
-}.
+-type terms() ::
+    #{
+        session := mixed_choice_wire:session(),
+        leader := address(),
+        addresses := #{role() => address()},
+        trace := pid() | off,
+        args => term()
+    }
+    | #request{}.
 %% Set while a message needs nothing more than `!'.
 -type route() :: #{role() => address()} | none.
 
@@ -44,23 +48,55 @@
 %% Each role monitors its peers itself: only then does a peer's death arrive after its messages,
 %% and only then is a broken connection between the two noticed.
 -spec connect(mixed_choice_wire:wire(), terms(), mixed_choice_machine:machine()) -> peers().
+connect(Wire, #request{client = Client, address = {_, Session, _} = To, trace = Tracer}, Machine) ->
+    pair(Wire, {self(), self(), Session}, {Client, To}, {Session, Tracer}, Machine);
 connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer}, Machine) ->
     #{description := #{role := Name}} = Machine,
     #{Name := {_, _, Key}} = Addresses,
     mixed_choice_wire:observe(Wire, {plays, Session, Machine}),
-    Watch = fun(Process) -> mixed_choice_wire:watch(Wire, Process, Key) end,
     #peers{
         wire = Wire,
         name = Name,
         session = Session,
-        monitor = hd([Watch(Session) || is_pid(Session)] ++ [none]),
+        monitor =
+            case is_pid(Session) of
+                true -> mixed_choice_wire:watch(Wire, Session, Key);
+                false -> none
+            end,
         addresses = Addresses,
-        playing = maps:from_list([
-            {Peer, Watch(Process)}
-         || {Peer, {Process, _, _}} <- maps:to_list(Addresses), Peer =/= Name
-        ]),
+        playing = watch(maps:keys(Addresses), Name, {Wire, Addresses, Key}),
         tracer = Tracer
     }.
+
+%% The same for a host and its only peer.
+-spec pair(
+    mixed_choice_wire:wire(),
+    Own :: address(),
+    Peer :: {role(), address()},
+    {mixed_choice_wire:session(), Tracer :: pid() | off},
+    mixed_choice_machine:machine()
+) -> peers().
+pair(Wire, {_, _, Key} = Own, {Peer, {Process, _, _} = Theirs}, {Session, Tracer}, Machine) ->
+    #{description := #{role := Name}} = Machine,
+    _ = Wire =:= real orelse mixed_choice_wire:observe(Wire, {plays, Session, Machine}),
+    #peers{
+        wire = Wire,
+        name = Name,
+        session = Session,
+        addresses = #{Name => Own, Peer => Theirs},
+        playing = #{Peer => mixed_choice_wire:watch(Wire, Process, Key)},
+        tracer = Tracer
+    }.
+
+-spec watch([role()], role(), {mixed_choice_wire:wire(), map(), mixed_choice_wire:key()}) ->
+    #{role() => reference()}.
+watch([], _, _) ->
+    #{};
+watch([Name | Roles], Name, How) ->
+    watch(Roles, Name, How);
+watch([Peer | Roles], Name, {Wire, Addresses, Key} = How) ->
+    Monitor = mixed_choice_wire:watch(Wire, element(1, map_get(Peer, Addresses)), Key),
+    (watch(Roles, Name, How))#{Peer => Monitor}.
 
 %% For a role outside any session. Its host takes what it sends from the outbox.
 -spec unconnected(role()) -> peers().
@@ -81,8 +117,20 @@ go(Found, #peers{addresses = Addresses, outbox = Outbox} = Peers0) ->
 disconnect(#peers{session = none} = Peers) ->
     Peers;
 disconnect(#peers{wire = Wire, monitor = Session, playing = Playing} = Peers) ->
-    _ = [mixed_choice_wire:unwatch(Wire, M) || M <- [Session | maps:values(Playing)], M =/= none],
-    go(#{}, Peers#peers{monitor = none, playing = #{}}).
+    unwatch(Session, maps:values(Playing), Wire),
+    case Peers#peers{monitor = none, playing = #{}} of
+        #peers{outbox = none} = Left -> Left;
+        Left -> go(#{}, Left)
+    end.
+
+-spec unwatch(reference() | none, [reference()], mixed_choice_wire:wire()) -> ok.
+unwatch(none, [], _) ->
+    ok;
+unwatch(Monitor, [], Wire) ->
+    mixed_choice_wire:unwatch(Wire, Monitor);
+unwatch(Last, [Monitor | Others], Wire) ->
+    mixed_choice_wire:unwatch(Wire, Monitor),
+    unwatch(Last, Others, Wire).
 
 %%% Mail
 
@@ -102,8 +150,18 @@ tell_playing(Notice, Peers) ->
 
 %% Those that have finished may be waiting for the rest to.
 -spec tell_all(term(), peers()) -> peers().
-tell_all(Notice, #peers{name = Name, addresses = Addresses} = Peers) ->
-    tell([{To, Notice} || To <- maps:keys(Addresses), To =/= Name], Peers).
+tell_all(_, #peers{session = none} = Peers) ->
+    Peers;
+tell_all(Notice, #peers{addresses = Addresses} = Peers) ->
+    tell_each(maps:keys(Addresses), Notice, Peers).
+
+-spec tell_each([role()], term(), peers()) -> peers().
+tell_each([], _, Peers) ->
+    Peers;
+tell_each([Name | Others], Notice, #peers{name = Name} = Peers) ->
+    tell_each(Others, Notice, Peers);
+tell_each([To | Others], Notice, Peers) ->
+    tell_each(Others, Notice, post(To, ?NOTICE(key(To, Peers), Notice), Peers)).
 
 -spec tell_self(term(), peers()) -> ok.
 tell_self(Notice, #peers{name = Name} = Peers) ->

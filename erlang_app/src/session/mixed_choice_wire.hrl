@@ -10,5 +10,17 @@
 -define(DOWN(Key, Monitor, Reason), {?DOWN_TAG(Key), Monitor, process, _, Reason}).
 -define(TIMER(Key, Ref, Timer), {timeout, Ref, ?NOTICE(Key, Timer)}).
 
+%% The terms of a claim from a host to its only peer.
+-record(request, {
+    client :: mixed_choice:role(),
+    address :: mixed_choice_wire:address(),
+    version :: binary(),
+    %% Unless the client `waits', its messages may follow at once. It then needs an answer only if
+    %% it is refused, or if it knows the server by name alone.
+    answer :: waits | if_refused | pid,
+    trace :: pid() | off,
+    args :: term()
+}).
+
 %% What a process under mixed_choice:test/3 tells the scheduler.
 -define(POST(Pid, Post), {'$mixed_choice_post', Pid, Post}).

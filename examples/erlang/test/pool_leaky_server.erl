@@ -16,7 +16,7 @@ handle_info(Mail, #{host := Before} = Pool) ->
     {Event, Host} = mixed_choice_host:handle(Mail, Before),
     {noreply, event(Event, Pool#{host := Host})}.
 
-event({message, Session, {client, cancel}}, #{waiting := Waiting, clients := Clients} = Pool) ->
-    Pool#{waiting := queue:delete(Session, Waiting), clients := maps:remove(Session, Clients)};
+event({message, Session, {client, cancel}}, #{waiting := Waiting, lent := Lent} = Pool) ->
+    Pool#{waiting := queue:delete(Session, Waiting), lent := maps:remove(Session, Lent)};
 event(Event, Pool) ->
     pool_server:event(Event, Pool).

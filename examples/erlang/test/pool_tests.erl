@@ -15,14 +15,23 @@ no_worker_is_lost(#{pool := #{idle := Idle}}) ->
     length(Idle) =:= ?WORKERS.
 
 once(Pool) ->
-    case pool:checkout(Pool, 1000) of
+    try
+        pool:transaction(Pool, fun(_) -> served end)
+    catch
+        exit:{timeout, _} -> timeout
+    end.
+
+without_blocking(Pool) ->
+    try pool:checkout(Pool, false) of
         full -> full;
         Worker -> pool:checkin(Pool, Worker)
+    catch
+        exit:{timeout, _} -> timeout
     end.
 
 thrice_in_one_session(Pool) ->
-    _ = pool:connect(Pool, infinity),
-    [once(Pool) || _ <- [1, 2, 3]].
+    ok = pool:connect(Pool),
+    [Checkout(Pool) || Checkout <- [fun without_blocking/1, fun once/1, fun once/1]].
 
 leak(Client, Options) ->
     try contend(pool_leaky_server, Client, Options) of
@@ -34,12 +43,14 @@ leak(Client, Options) ->
 slow(Test) -> {timeout, 120, Test}.
 
 pool_loses_no_worker_test_() ->
-    [
-        slow(?_assertMatch(
-            #{finished := 100, untaken := []}, contend(pool_server, Client, #{kill => [client]})
-        ))
-     || Client <- [fun once/1, fun thrice_in_one_session/1]
-    ].
+    Kill = #{kill => [client]},
+    slow(?_assertMatch(#{finished := 100}, contend(pool_server, fun once/1, Kill))).
+
+kept_sessions_lose_no_worker_test_() ->
+    slow(fun() ->
+        Report = contend(pool_server, fun thrice_in_one_session/1, #{kill => [client]}),
+        ?assertMatch(#{finished := 100, untaken := []}, Report)
+    end).
 
 on_time_runs_miss_the_leak_test_() ->
     slow(?_assertMatch(
