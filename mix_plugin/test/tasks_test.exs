@@ -78,7 +78,9 @@ defmodule TasksTest do
     edit(dir, "lib/shop/lookup/server.ex", "Shop.Lookup.Server", "Backend")
     assert fails(dir, "mixed_choice.run") =~ "Role server needs just one module with @behaviour"
     delete(dir, "lib/shop/lookup/server.ex")
-    assert fails(dir, "mixed_choice.run") =~ "planted"
+    printed = ends(1, dir, "mixed_choice.run")
+    assert printed =~ "(Mix) Server crashed: ** (KeyError) key :planted not found"
+    assert printed =~ ~r"lib/broken.ex:\d+: Broken.init/1"
   end
 
   test "a role in no_callbacks gets no module, and a stand-in plays it in a run" do

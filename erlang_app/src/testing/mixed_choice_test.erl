@@ -114,24 +114,25 @@ shrink(Judged, Seed, #test{cast = Whole, settings = Settings} = Test) ->
             Short
     end.
 
-%% Test frameworks shorten an exception, so the whole story is printed as well.
+%% Erlang's test frameworks shorten an exception, so the whole story is printed as well. ExUnit
+%% shows it under the test's name, through format_error/2.
 -spec fail({mixed_choice:test_failure(), run()}, integer(), #test{}) -> no_return().
 fail({Failure, Run}, Seed, #test{protocol = Protocol, cast = Cast}) ->
     Lines = mixed_choice_test_report:lines(Run, Cast),
-    Heading = "# A run of ~tp failed. To replay it, add the option seed => ~b.~n",
+    Heading = "# A run of ~tp failed. To replay it, add the option ~ts.~n",
     Story = unicode:characters_to_binary([
-        io_lib:format(Heading, [Protocol, Seed]),
+        io_lib:format(Heading, [Protocol, mixed_choice_test_terms:option(seed, Seed)]),
         [[Line, $\n] || Line <- Lines],
         mixed_choice_test_report:remarks(mixed_choice_test_report:explain(Failure, Cast))
     ]),
-    io:put_chars([$\n, Story]),
+    _ = mixed_choice_test_terms:is_elixir() orelse io:put_chars([$\n, Story]),
     error({run_failed, {seed, Seed}, Failure, Lines}, none, [{error_info, #{cause => Story}}]).
 
-%% For the shell and for Elixir, as erl_error describes.
--spec format_error(term(), erlang:stacktrace()) -> #{reason | general => unicode:chardata()}.
+%% For the shell and for Elixir, as erl_error describes. Elixir takes only binaries.
+-spec format_error(term(), erlang:stacktrace()) -> #{reason | general => binary()}.
 format_error(_, [{_, _, _, Place} | _]) ->
     #{cause := Story} = proplists:get_value(error_info, Place),
-    #{reason => "a run failed", general => [$\n, Story]}.
+    #{reason => <<"a run failed">>, general => <<"\n\n", Story/binary>>}.
 
 %% A test whose check never ran must not pass.
 -spec unchecked(report(), #test{}) -> no_return().

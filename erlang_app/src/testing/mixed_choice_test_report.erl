@@ -3,11 +3,9 @@
 
 -export([run/2, lines/2, explain/2, remarks/1]).
 
--include("../protocol/mixed_choice_machine.hrl").
+-import(mixed_choice_test_terms, [brief/1, full/1, exception/3, frames/1]).
 
-%% How deeply terms are printed, in a line of a trace and in an explanation.
--define(BRIEF, 12).
--define(FULL, 60).
+-include("../protocol/mixed_choice_machine.hrl").
 
 -type cast() :: mixed_choice_test_players:cast().
 %% What to call an actor, and the player of a role in a session.
@@ -53,7 +51,7 @@ labels(Parts) ->
 -spec line(mixed_choice_test_network:entry(), fun((term()) -> iodata())) -> unicode:chardata().
 line({trace, Session, _, {sent, From, To, Message}}, Name) ->
     [_, Label | Payloads] = tuple_to_list(Message),
-    Call = [atom_to_binary(Label), "(", lists:join(", ", lists:map(fun brief/1, Payloads)), ")"],
+    Call = [atom_to_binary(Label), "(", lists:join(", ", [brief(It) || It <- Payloads]), ")"],
     ["# ", Name({part, Session, From}), " sends ", Call, " to ", Name({part, Session, To})];
 line({trace, Session, _, {_, From, To, _} = Event}, Name) ->
     Names = [{Role, Name({part, Session, Role})} || Role <- [From, To]],
@@ -87,9 +85,9 @@ explain({check_failed, false, Data}, _) ->
 explain({check_failed, {Class, Reason, Stack}, Data}, _) ->
     [
         "The check raised ",
-        brief(Class),
+        atom_to_binary(Class),
         "\n  ",
-        exception(Reason),
+        exception(Class, Reason, Stack),
         frames(Stack),
         "\nfor\n  ",
         full(Data)
@@ -97,7 +95,7 @@ explain({check_failed, {Class, Reason, Stack}, Data}, _) ->
 
 -spec failure(term(), cast()) -> unicode:chardata().
 failure({protocol_violation, #{state := State, event := Event, attempted := Tried} = Details}, _) ->
-    Allowed = lists:join(" or ", lists:map(fun brief/1, map_get(allowed, Details))),
+    Allowed = lists:join(" or ", [brief(It) || It <- map_get(allowed, Details)]),
     [
         [
             "broke the protocol in ",
@@ -115,47 +113,18 @@ failure({bad_payloads, #{label := Label, needs := Count, given := Given}}, _) ->
     Needs = ["needs a list of length ", brief(Count), " to send ", brief(Label)],
     [Needs, ", but `payloads` gave ", brief(Given), "."];
 failure({Reason, [{_, _, _, Place} | _] = Stack}, _) when is_list(Place) ->
-    ["crashed: ", exception(Reason), frames(Stack)];
+    ["crashed: ", exception(error, Reason, Stack), frames(Stack)];
 failure(Reason, _) ->
     ["stopped before the session's end: ", full(Reason)].
-
-%% An Elixir exception, such as a failed `assert', can describe itself.
--spec exception(term()) -> unicode:chardata().
-exception(#{'__exception__' := true, '__struct__' := Module} = Exception) when is_atom(Module) ->
-    try
-        indent([brief(Module), ": ", string:trim(Module:message(Exception))])
-    catch
-        _:_ -> full(Exception)
-    end;
-exception(Reason) ->
-    full(Reason).
 
 -spec moves(#state{}, cast()) -> unicode:chardata().
 moves(State, Cast) ->
     Moves = mixed_choice_machine:moves(State),
     Words = #{send => " to ", take => " from "},
     lists:join(" or ", [
-        [brief(Way), " ", atom_to_binary(Label), map_get(Way, Words), name(Peer, Cast)]
+        [atom_to_binary(Way), " ", atom_to_binary(Label), map_get(Way, Words), name(Peer, Cast)]
      || {Way, Peer, Label} <- lists:uniq(mixed_choice_machine:allowed(Moves))
     ]).
-
--spec frames(erlang:stacktrace()) -> unicode:chardata().
-frames(Stack) ->
-    [
-        ["\n  in ", brief(Module), ":", brief(Name), arguments(Args), place(Place)]
-     || {Module, Name, Args, Place} <- Stack
-    ].
-
--spec arguments(arity() | [term()]) -> unicode:chardata().
-arguments(Args) when is_list(Args) -> ["(", lists:join(", ", lists:map(fun brief/1, Args)), ")"];
-arguments(Arity) -> ["/", brief(Arity)].
-
--spec place([term()]) -> unicode:chardata().
-place(Place) ->
-    [
-        [" (", filename:basename(File), ":", brief(Line), ")"]
-     || {file, File} <- Place, {line, Line} <- Place
-    ].
 
 %% Turns a text into remarks, which can stand among run lines.
 -spec remarks(unicode:chardata()) -> unicode:chardata().
@@ -167,12 +136,3 @@ names(#{machines := [{_, #{description := #{roles := Names}}} | _]}) -> Names.
 
 -spec name(mixed_choice:role(), cast()) -> binary().
 name(Role, Cast) -> proplists:get_value(Role, names(Cast), atom_to_binary(Role)).
-
--spec brief(term()) -> unicode:chardata().
-brief(Term) -> io_lib:format("~0tP", [Term, ?BRIEF], [{chars_limit, 200}]).
-
--spec full(term()) -> unicode:chardata().
-full(Term) -> indent(io_lib:format("~tP", [Term, ?FULL], [{chars_limit, 4000}])).
-
--spec indent(unicode:chardata()) -> unicode:chardata().
-indent(Text) -> string:replace(Text, "\n", "\n  ", all).

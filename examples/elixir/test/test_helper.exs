@@ -1,1 +1,1 @@
-ExUnit.start(assert_receive_timeout: 30_000)
+ExUnit.start()
