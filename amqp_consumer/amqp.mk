@@ -35,8 +35,8 @@ amqp-tools: amqp
 
 test-erlang:: test-amqp
 test-amqp: amqp-tools
-	$(WITH_BROKER) ct_run -noinput -no_auto_compile -dir "$(AMQP_TOOLS)/ebin" $(CT_ARGS) \
-		-logdir "$(AMQP_TOOLS)/logs" -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH)
+	$(WITH_BROKER) erl -noinput -pa "$(AMQP_TOOLS)/ebin" $(AMQP_PATH) -s ct_run script_start \
+		-no_auto_compile -dir "$(AMQP_TOOLS)/ebin" -logdir "$(AMQP_TOOLS)/logs" $(CT_ARGS)
 
 bench-amqp: amqp-tools
 	mkdir -p _build/bench

@@ -9,7 +9,7 @@
 
 -import(amqp_harness, [channel/1, declare/2, depth/2, fill/3, idle/0, mailbox/1, until/1]).
 -import(amqp_harness, [consumer/1]).
--import(amqp_channel, [call/2]).
+-import(amqp_channel, [call/2, call/3]).
 
 -define(T, <<"t">>).
 -define(NO_DEFAULT, unexpected_delivery_and_no_default_consumer).
@@ -21,6 +21,8 @@ all() -> [{group, ours}, {group, stock}].
 groups() ->
     Same = [
         order_holds_across_subscriptions,
+        many_subscribers_share_a_direct_channel,
+        the_clients_own_rpc,
         the_server_cancels,
         nowait_consume,
         nowait_consume_needs_a_free_tag,
@@ -28,6 +30,7 @@ groups() ->
         nowait_cancel_needs_a_default,
         cancelling_twice,
         a_tag_is_reused,
+        a_tag_is_reused_without_waiting,
         the_subscriber_dies,
         manual_flow_control,
         another_consumer_module,
@@ -56,7 +59,8 @@ end_per_group(_, _) ->
 %% Each case gets a channel to consume on, one for everything else, and a spare connection. A
 %% channel that dies takes its connection along, so they share none.
 init_per_testcase(Case, Config) ->
-    How = maps:get(Case, #{manual_flow_control => direct, credit_drained => direct}, network),
+    Direct = [manual_flow_control, credit_drained, many_subscribers_share_a_direct_channel],
+    How = maps:get(Case, maps:from_keys(Direct, direct), network),
     Connections = [Own, Other, _] = [amqp_harness:connect(Via) || Via <- [How, network, network]],
     Admin = channel(Other),
     [{connections, Connections}, {given, {channel(Own), Admin, declare(Admin, classic)}} | Config].
@@ -234,6 +238,18 @@ a_tag_is_reused(Config) ->
     ?assertEqual(#'basic.consume_ok'{consumer_tag = ?T}, next()),
     ?assertEqual({[1, 2, 3], [4]}, {numbers(mailbox(Default)), deliveries(1)}).
 
+%% With no consume_ok to mark the change, the old subscription's deliveries go to the new one.
+a_tag_is_reused_without_waiting(Config) ->
+    {Channel, Admin, _} = given(Config),
+    New = declare(Admin, classic),
+    fill(Admin, New, [4]),
+    Cancel = #'basic.cancel'{consumer_tag = ?T, nowait = true},
+    Consume = #'basic.consume'{queue = New, consumer_tag = ?T, nowait = true},
+    Default = overtake([Cancel, Consume], Config),
+    ?assertEqual([1, 2, 3, 4], deliveries(4)),
+    call(Channel, #'basic.qos'{}),
+    ?assertEqual({[], []}, {mailbox(Default), mailbox(self())}).
+
 %% Has the channel send some methods just before it sees three deliveries. Gives its default
 %% consumer.
 overtake(Methods, Config) ->
@@ -264,6 +280,27 @@ order_holds_across_subscriptions(Config) ->
     ok = call(Channel, #'basic.ack'{delivery_tag = 1000, multiple = true}),
     ok = amqp_channel:close(Channel),
     ?assertEqual(0, lists:sum([depth(Admin, Queue) || Queue <- Queues])).
+
+%% Their consumes and cancels queue up in the channel, which has one request out at a time.
+many_subscribers_share_a_direct_channel(Config) ->
+    {Channel, _, _} = given(Config),
+    Life = fun(N) ->
+        Queue = declare(Channel, classic),
+        Tag = subscribe(Channel, Queue, <<>>),
+        call(Channel, #'basic.publish'{routing_key = Queue}, #amqp_msg{payload = <<N:32>>}),
+        ?assertEqual([N], deliveries(1)),
+        ?assertEqual(call(Channel, #'basic.cancel'{consumer_tag = Tag}), next())
+    end,
+    Subscribers = [spawn_monitor(fun() -> Life(N) end) || N <- lists:seq(1, 50)],
+    [?assertMatch({'DOWN', _, process, _, normal}, next()) || _ <- Subscribers].
+
+the_clients_own_rpc(Config) ->
+    {_, _, Queue} = given(Config),
+    Name = <<Queue/binary, ".rpc">>,
+    Server = amqp_rpc_server:start(spare(Config), Name, fun string:uppercase/1),
+    Client = amqp_rpc_client:start(spare(Config), Name),
+    ?assertEqual([<<"A">>, <<"B">>], [amqp_rpc_client:call(Client, <<C>>) || C <- "ab"]),
+    ?assertEqual({ok, ok}, {amqp_rpc_client:stop(Client), amqp_rpc_server:stop(Server)}).
 
 the_subscriber_dies(Config) ->
     {Channel, Admin, Queue} = given(Config),
