@@ -21,7 +21,7 @@ DIALYZER = $(DIALYZE) --plt $(PLT) "$(RUNTIME)/ebin"
 # Tools, as COMMAND or COMMAND=DEBIAN_PACKAGE,...
 C_COMPILER := cc=gcc,libc6-dev
 NEEDS := $(C_COMPILER) git erl=erlang-base rebar3
-TEST_NEEDS := dialyzer=erlang-dialyzer dot=graphviz
+TEST_NEEDS := dialyzer=erlang-dialyzer dot=graphviz nvim=neovim
 
 help:
 	@echo "make demo      generate the Timeout protocol through the plugin, and play it"
