@@ -255,7 +255,7 @@ transmit(To, Out, #role{commitments = {Tag, _, _, _}, state = State, ties = Ties
         #{To := {_, Address, Key}} ->
             Address ! ?MESSAGE(Key, Tag, Out),
             Role;
-        none ->
+        _ ->
             mixed_choice_peers:trace(sent, State#state.name, To, Out, Ties#ties.peers),
             post(To, Out, Role)
     end.

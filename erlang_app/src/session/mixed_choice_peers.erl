@@ -26,7 +26,7 @@
         args => term()
     }
     | #request{}.
-%% Set while a message needs nothing more than `!'.
+%% The peers to which a message needs nothing more than `!', or `none' while someone is watching.
 -type route() :: #{role() => address()} | none.
 
 -record(peers, {
@@ -226,6 +226,7 @@ is_joining(#peers{session = Session, outbox = Outbox}) -> Session =/= none andal
 
 -spec route(peers()) -> route().
 route(#peers{wire = real, tracer = off, outbox = none, addresses = Addresses}) -> Addresses;
+route(#peers{wire = real, tracer = off}) -> #{};
 route(#peers{}) -> none.
 
 -spec wire(peers()) -> mixed_choice_wire:wire().
