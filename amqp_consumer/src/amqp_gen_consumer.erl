@@ -14,8 +14,9 @@
 
 -include_lib("amqp_client/include/amqp_client.hrl").
 
-%% In words. Each delivery leaves some garbage, and the default heap holds only one or two.
--define(HEAP, 1598).
+%% In words, from a channel's first consume on. Each delivery leaves some garbage, and the default
+%% heap holds that of only one or two.
+-define(HEAP, 4185).
 
 %% An error ends the consumer, and its channel, with `{error, Reason}'.
 -type result(State) :: {ok, State} | {error, Reason :: term(), State}.
@@ -51,8 +52,7 @@
 
 -spec start_link(module(), term(), Identity :: term()) -> {ok, pid()} | ignore | {error, term()}.
 start_link(Module, Args, Identity) ->
-    Options = [{spawn_opt, [{min_heap_size, ?HEAP}]}],
-    gen_server:start_link(?MODULE, [Module, Args, Identity], Options).
+    gen_server:start_link(?MODULE, [Module, Args, Identity], []).
 
 %% @doc Calls the consumer module's `handle_call/3'.
 -spec call_consumer(pid(), term()) -> term().
@@ -137,6 +137,7 @@ request({consumer_call, Request}, From, {Module, State}) ->
 method(#'basic.deliver'{} = Deliver, Content, Module, State) ->
     Module:handle_deliver(Deliver, Content, State);
 method(#'basic.consume'{} = Consume, Subscriber, Module, State) ->
+    _ = process_flag(min_heap_size, ?HEAP),
     Module:handle_consume(Consume, Subscriber, State);
 method(#'basic.consume_ok'{} = ConsumeOk, Consume, Module, State) ->
     Module:handle_consume_ok(ConsumeOk, Consume, State);

@@ -20,6 +20,7 @@
 %% No method ends a subscription that was cancelled by the server or with nowait, so the latest of
 %% them are kept.
 -define(CLOSED_LIMIT, 256).
+-define(LOGGED_TAGS, 100).
 
 -type tag() :: binary().
 -type role() :: mixed_choice_embedded:role().
@@ -55,10 +56,17 @@ init([]) ->
 terminate(_, State) ->
     State.
 
-%% @doc Who is subscribed to each tag, and the default consumer. The roles would swell a log.
--spec summary(state()) -> #{tag() | default => pid()}.
+%% @doc Who is subscribed, for a log. The roles would swell it, and so would thousands of tags.
+-spec summary(state()) ->
+    #{default := pid() | none, subscribed := non_neg_integer(), subscribers := #{tag() => pid()}}.
 summary(#state{monitors = Monitors}) ->
-    amqp_consumer_monitors:pids(Monitors).
+    Pids = amqp_consumer_monitors:pids(Monitors),
+    Subscribers = maps:remove(default, Pids),
+    #{
+        default => maps:get(default, Pids, none),
+        subscribed => map_size(Subscribers),
+        subscribers => maps:with(lists:sublist(maps:keys(Subscribers), ?LOGGED_TAGS), Subscribers)
+    }.
 
 %%% From the client. The channel sends these methods itself, so the roles' own output is dropped.
 

@@ -27,6 +27,7 @@ all() ->
         one_tag_crosses_again_and_again,
         a_tag_counts_once_among_the_closed,
         an_exit_is_as_small_as_stocks,
+        the_status_counts_every_tag_and_names_a_hundred,
         a_dead_default_is_no_default
     ].
 
@@ -220,11 +221,19 @@ an_exit_is_as_small_as_stocks(_) ->
     [
         ?assertMatch(
             [#{bytes := StockBytes, words := StockWords}, #{bytes := Bytes, words := Words}] when
-                Bytes > 10000 andalso Bytes =< 2 * StockBytes andalso Words =< 2 * StockWords,
+                Bytes > 5000 andalso Bytes =< 2 * StockBytes andalso Words =< 2 * StockWords,
             [amqp_exit:measure(Which, 1000, Cause) || Which <- [stock, ours]]
         )
      || Cause <- Causes
     ].
+
+the_status_counts_every_tag_and_names_a_hundred(_) ->
+    {Consumer, Subscriber, Default} = {amqp_harness:start(), idle(), idle()},
+    all_ok(Consumer, [{default, Default} | [{consume_nowait, T, Subscriber} || T <- tags(1, 150)]]),
+    {status, _, _, [_, _, _, _, Status]} = sys:get_status(Consumer),
+    {data, [{"State", {amqp_selective_consumer, Summary}}]} = lists:last(Status),
+    #{default := Default, subscribed := 150, subscribers := Named} = Summary,
+    ?assertEqual(lists:duplicate(100, Subscriber), maps:values(Named)).
 
 tags(From, To) ->
     [<<N:32>> || N <- lists:seq(From, To)].
