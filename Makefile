@@ -18,7 +18,7 @@ XREF := scripts/xref -pa "$(RUNTIME)/ebin"
 DIALYZE := dialyzer --quiet --no_check_plt -Wunknown -Wunmatched_returns
 DIALYZER = $(DIALYZE) --plt $(PLT) "$(RUNTIME)/ebin"
 
-# Tools, as COMMAND or COMMAND=DEBIAN_PACKAGE,...
+# Tools, as COMMAND, COMMAND=DEBIAN_PACKAGE,... or ERLANG_APPLICATION.app
 C_COMPILER := cc=gcc,libc6-dev
 NEEDS := $(C_COMPILER) git erl=erlang-base rebar3
 TEST_NEEDS := dialyzer=erlang-dialyzer dot=graphviz nvim=neovim

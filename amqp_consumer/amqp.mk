@@ -10,14 +10,12 @@ AMQP_TOOLS := $(CURDIR)/_build/amqp-tools
 AMQP_PLT := _build/amqp_client.plt
 WITH_BROKER = $(AMQP_LIBS) amqp_consumer/scripts/with-broker "$(RABBITMQ_HOME)"
 
-# The parts of OTP that the client, the broker and the tests use. Debian has a package for each.
+# The parts of OTP that the client, the broker and the tests use.
 AMQP_OTP := common_test crypto eldap inets mnesia os_mon parsetools public_key runtime_tools ssl \
 	syntax_tools tools xmerl
 
 setup-amqp: setup
-	@lib=$$(erl -noshell -eval 'io:put_chars(code:lib_dir()), halt().') && \
-		scripts/setup $$(for app in $(AMQP_OTP); do \
-			ls "$$lib"/$$app-*/ebin/$$app.app >/dev/null 2>&1 || echo erlang-$$app | tr _ -; done)
+	@scripts/setup $(AMQP_OTP:=.app)
 	@[ -d "$(RABBITMQ_HOME)/plugins" ] || amqp_consumer/scripts/fetch-rabbitmq "$(RABBITMQ_HOME)"
 
 amqp: stage setup-amqp

@@ -169,10 +169,11 @@ setup_installs_what_is_missing(Config) ->
 setup_says_what_to_install(Config) ->
     Setup = harness:path("scripts/setup"),
     Env = hide(["apt-get", "dot"], Config),
-    ?assertEqual({0, <<>>, <<>>}, harness:run(Setup, ["erl=erlang-base"], ".", Env)),
-    {1, <<>>, Errors} = harness:run(Setup, ["erl=erlang-base", "dot=graphviz"], ".", Env),
-    ?assertHas("missing: dot\n", Errors),
-    ?assertHas("are: graphviz\n", Errors).
+    Present = ["erl=erlang-base", "stdlib.app"],
+    ?assertEqual({0, <<>>, <<>>}, harness:run(Setup, Present, ".", Env)),
+    {1, <<>>, Errors} = harness:run(Setup, Present ++ ["dot=graphviz", "no_such.app"], ".", Env),
+    ?assertHas("missing: dot no_such.app\n", Errors),
+    ?assertHas("are: graphviz erlang-no-such\n", Errors).
 
 make_demo_plays_both_runs(_) ->
     {0, Output, _} = harness:run("make", ["demo"], harness:path(".")),
