@@ -3,7 +3,7 @@
 use crate::positions::Position;
 use crate::snapshot::{OWN, Snapshot};
 use mixed_choice_core::global::{Message, Node, NodeId, RoleId, signature};
-use mixed_choice_core::machine::{Kind, MixedChoice, MixedId, Origin, System};
+use mixed_choice_core::machine::{Kind, MixedChoice, MixedId, Origin, System, Transition};
 use mixed_choice_core::source::{Sources, Span};
 use mixed_choice_core::syntax;
 use mixed_choice_core::{Compiled, erlang};
@@ -91,6 +91,17 @@ impl<'a> Writer<'a> {
                 true => "- It never commits to the left side, so it can always do that.".into(),
                 false => format!("- It commits to the left side by taking {}.", list(commits)),
             });
+            let is_notice =
+                |it: &Transition| it.is_notice() && it.kind.right_side().iter().any(is_this);
+            let machines = self.system.machines.iter();
+            let noticed = machines.filter(|it| it.graph.edge_weights().any(is_notice));
+            lines.extend(noticed.take(LISTED).map(|it| {
+                format!(
+                    "- The right side can go on to a mixed choice without telling {}, so the \
+                     runtime sends it a notice, which no callback sees.",
+                    self.role(it.role)
+                )
+            }));
         }
         let failed = mixed.failed.iter().map(|&role| self.role(role));
         lines.extend(failed.map(|role| format!("- On the right side, {role} counts as failed.")));

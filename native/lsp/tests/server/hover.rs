@@ -34,6 +34,46 @@ global protocol Watch(role W, role Monitor, role Boss) {
 }
 
 #[test]
+fn an_observer_that_sends_first() {
+    let text = "\
+global protocol Export(role Client, role Server) {
+    mixed { rec Pages {
+        next() from Client to Server;
+        choice at Server { page() from Server to Client; continue Pages; }
+        or { finished*() from Server to Client; thanks() from Client to Server; }
+    } } () or Server -> Client () { (* a (* nested *) comment *) cancel() from Client to Server; }
+}
+";
+    insta::assert_snapshot!(all(text, &["mixed", "next", "page(", "finished", "cancel"]));
+}
+
+#[test]
+fn notices_are_named_only_at_their_mixed_choice() {
+    let text = "\
+global protocol Failover(role Client, role Server, role User) {
+    mixed { reply() from Server to Client; fine() from Client to Server, User; }
+    or {
+        retry() from Client to Server;
+        mixed  { late() from Server to Client; better() from Client to Server, User; }
+        or { give_up() from Client to Server; failure() from Client to User; }
+    }
+}
+";
+    insta::assert_snapshot!(all(text, &["mixed", "retry", "mixed  ", "better", "failure"]));
+}
+
+#[test]
+fn a_wait_for_several_peers() {
+    let text = "\
+global protocol Parcel(role Depot, role Locker, role Home) {
+    choice at Depot { store() from Depot to Locker; code() from Locker to Home; }
+    or { skip() from Depot to Locker; knock() from Depot to Home; }
+}
+";
+    insta::assert_snapshot!(all(text, &["code", "knock"]));
+}
+
+#[test]
 fn a_protocol_with_errors_names_its_observer_and_no_more() {
     let text = TIMEOUT.replace("TOc() from B to C;", "");
     assert!(hover(&text, "mixed").starts_with("**B is the observer**"));

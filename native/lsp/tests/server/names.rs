@@ -116,7 +116,7 @@ fn words_are_highlighted_by_their_place() {
     let text = "§module m; /* 😀 one\n two */ data <erlang> \"a\\\"b\" from \"c\" as role; // é
 global protocol from(role to, role B) {
     rec mixed { mixed { choice*(role) from to to B; continue mixed; } or { @'failed B' } }
-    broken from ; /* open\nstill";
+    (* a (* b *) role *) broken from ; /* open\nstill";
     let data = Editor::start().at_cursor("semanticTokens/full", text)["data"].take();
     let data: Vec<u64> = serde_json::from_value(data).unwrap();
     let kinds = "module protocol role label type loop keyword comment string operator";

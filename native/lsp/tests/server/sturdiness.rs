@@ -23,7 +23,8 @@ fn survives(editor: &mut Editor, text: &str, line: usize, character: usize) -> V
 fn every_moment_of_typing_is_answered() {
     let text = "module m; import m as n; /* é😀 */ sig <erlang> \"a\" from \"b\" as S;\r\n\
         protocol P<type T>(role A, role B) { rec X { mixed { l*(x: T) from A to B; S from B to A; \
-        do P<T>(A, B); } or A @failed -> B { () from B to A; @'failed A' } } }";
+        do P<T>(A, B); } () or A @failed -> B () { (*(**)*) () from B to A; @'failed A' } } } \
+        (*# N #*)";
     let mut editor = Editor::start();
     for (at, next) in text.char_indices() {
         let (before, after) = (&text[..at], &text[at + next.len_utf8()..]);
@@ -44,6 +45,7 @@ fn extreme_texts_get_their_errors() {
         (format!("{head}{}", "rec X {".repeat(100_000)), "limit"),
         (format!("{head}{}", "(".repeat(300_000)), "limit"),
         ("*".repeat(300_000), "limit"),
+        ("(*".repeat(300_000), "syntax"),
         (format!("{head}{}", "};".repeat(10_000)), "syntax"),
         ("\0\0\0\u{1}a\0".into(), "syntax"),
         ("a\0😀\0".into(), "syntax"),
