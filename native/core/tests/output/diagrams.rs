@@ -21,7 +21,7 @@ fn the_manual_shows_real_output() {
     };
     let (system, texts) = (system(blocks("scribble\n")[0]), blocks("text\n"));
     assert_eq!(texts[0], local(&system, RoleId(0)));
-    let drawn = [machine(&system, RoleId(1), Format::Mermaid), sequence(texts[1]).unwrap()];
+    let drawn = [machine(&system, RoleId(1), Format::Mermaid), sequence(texts[2]).unwrap()];
     assert_eq!(blocks("mermaid\n"), drawn);
 }
 

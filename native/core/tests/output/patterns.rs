@@ -1,7 +1,10 @@
 //! The protocols in `docs/patterns.md` are valid, and lose what the page says that they can.
 
 use crate::{code, compile_at};
+use mixed_choice_core::draw::local;
 use mixed_choice_core::explore::{Bounds, explore};
+use mixed_choice_core::global::RoleId;
+use mixed_choice_core::machine::System;
 use std::collections::BTreeSet;
 
 const PAGE: &str = include_str!("../../../../docs/patterns.md");
@@ -40,4 +43,26 @@ fn the_page_on_generated_code_quotes_the_first() {
     let quoted: Vec<_> =
         blocks(include_str!("../../../../docs/generated-code.md"), "erlang\n").collect();
     assert!(!quoted.is_empty() && quoted.iter().all(|block| client.contains(block)), "{client}");
+}
+
+fn system(text: &str) -> System {
+    compile_at("pattern.scr", text).protocols.remove(0).system.unwrap()
+}
+
+fn pattern(name: &str) -> System {
+    let head = format!("scribble\nglobal protocol {name}(");
+    system(&PAGE.split("```").find(|it| it.starts_with(&head)).unwrap()["scribble".len()..])
+}
+
+#[test]
+fn the_checkout_is_that_of_the_pool_example() {
+    let example = include_str!("../../../../examples/erlang/src/pool/lease.scr");
+    let [page, example] = [pattern("Lease"), system(example)].map(|it| local(&it, RoleId(0)));
+    assert_eq!(page, example);
+}
+
+#[test]
+fn the_page_on_diagrams_shows_the_notices_of_the_retry() {
+    let user = local(&pattern("Retry"), RoleId(0));
+    assert!(include_str!("../../../../docs/diagrams.md").contains(&user), "{user}");
 }
