@@ -1,5 +1,5 @@
-%% @private The callback module of every role in a mixed_choice_host. It decides nothing: its data is
-%% the list of what has happened, newest first, which the host passes on to its user.
+%% @private The callback module of every role in a mixed_choice_host. It decides nothing: its data
+%% is the list of what has happened, newest first, which the host passes on to its user.
 -module(mixed_choice_host_callbacks).
 
 -export([any_state/3, purged/2, abandoned/2]).

@@ -92,7 +92,10 @@ load(Protocol, Role) ->
         #{version := Version} = Describe(),
         Loaded
     catch
-        error:_ -> remember(Key, shared(Protocol, Role, mixed_choice_host_callbacks))
+        error:_ ->
+            %% An optional callback is found only in a module that is loaded.
+            true = is_loaded(mixed_choice_host_callbacks),
+            remember(Key, shared(Protocol, Role, mixed_choice_host_callbacks))
     end.
 
 -spec remember(term(), Loaded) -> Loaded when Loaded :: {ok, machine()} | {error, term()}.
