@@ -24,11 +24,19 @@ send(Wire, Protocol, Role, #{addresses := Addresses} = Terms) ->
     wire(), mixed_choice_wire:address(), mixed_choice:protocol(), mixed_choice:role(), terms()
 ) -> ok.
 send(Wire, {_, _, Key} = To, Protocol, Role, Terms) ->
-    mixed_choice_wire:send(Wire, To, ?NOTICE(Key, {claim, Protocol, Role, #{}, Terms})).
+    mixed_choice_wire:send(Wire, To, ?NOTICE(Key, claim(Protocol, Role, Terms))).
+
+%% A role of the first release refuses a claim that names no protocol, and stays free. A client that
+%% is not waiting would never read that refusal. Its claim makes such a role crash, which it sees.
+-spec claim(mixed_choice:protocol(), mixed_choice:role(), terms()) -> tuple().
+claim(Protocol, Role, #request{answer = Answer} = Terms) when Answer =/= waits ->
+    {claim, Protocol, Role, Protocol, Terms};
+claim(Protocol, Role, Terms) ->
+    {claim, [], Role, Protocol, Terms}.
 
 -spec read(mixed_choice_wire:session(), tuple()) ->
     {mixed_choice:protocol(), mixed_choice:role(), terms()} | refused.
-read(_, {claim, Protocol, Role, _, Terms}) when is_record(Terms, request); is_map(Terms) ->
+read(_, {claim, _, Role, Protocol, Terms}) when is_atom(Protocol) ->
     {Protocol, Role, Terms};
 read(Session, _) ->
     refuse_first_release(Session),
