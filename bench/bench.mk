@@ -23,8 +23,14 @@ bench-modules: stage runtime
 	for name in $(BENCH_PROTOCOLS); do \
 		"$(COMMAND)" gen test/protocols/accept/$$name.scr --out $(BENCH)/generated || exit; \
 	done >/dev/null
+	{ echo 'global protocol Long(role Client, role Server) {'; \
+		seq -f 'ask%g() from Client to Server; answer() from Server to Client;' 250; \
+		echo '}'; } >$(BENCH)/long.scr
+	"$(COMMAND)" gen bench/runtime/works/works.scr $(BENCH)/long.scr --no-callbacks \
+		--out $(BENCH)/generated >/dev/null
 	$(ERLC) -o $(BENCH)/ebin $(BENCH)/generated/gen_*.erl test/puppet.erl
-	$(ERLC) +warn_missing_spec_all -pa $(BENCH)/ebin -o $(BENCH)/ebin bench/runtime/*.erl
+	$(ERLC) +warn_missing_spec_all -pa $(BENCH)/ebin -o $(BENCH)/ebin bench/runtime/*.erl \
+		bench/runtime/works/*.erl
 
 lint-erlang:: bench-modules $(PLT)
 	$(XREF) $(BENCH)/ebin

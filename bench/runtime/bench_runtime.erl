@@ -9,7 +9,7 @@
 
 -spec main() -> ok.
 main() ->
-    main(["round_trip", "growth", "backlog", "sessions"]).
+    main(["works", "growth", "backlog", "sessions"]).
 
 -spec main([string()]) -> ok.
 main(Names) ->
