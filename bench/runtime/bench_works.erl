@@ -5,9 +5,9 @@
 
 -define(SAMPLES, 41).
 %% What mixed_choice_load gives a busy role.
--define(BUSY_HEAP, 10958).
+-define(BUSY_HEAP, 4185).
 
--type work() :: request | timeout | ring | failable | turned | stream | session.
+-type work() :: request | timeout | ring | failable | turned | stream | cancellable | session.
 
 -spec run() -> bench_runtime:figures().
 run() ->
@@ -18,6 +18,7 @@ run() ->
         {request_ratio_failable, ratio(failable, request, 50000, [])},
         {stream_ratio, ratio(stream, stream, 200000, [])},
         {short_session_ratio, ratio(session, session, 2000, [])},
+        {stream_ratio_cancellable, ratio(cancellable, stream, 200000, [])},
         {request_ratio_after_a_turn, ratio(turned, request, 50000, [])},
         {request_ratio_same_heap, ratio(request, request, 50000, [{min_heap_size, ?BUSY_HEAP}])}
     ].
@@ -48,8 +49,8 @@ play(turned, Rounds) ->
 play(ring, Laps) ->
     Roles = #{a => {bench_ring_a, Laps}, b => {bench_ring_b, 0}, c => {bench_ring_c, 0}},
     #{a := 0, c := 1} = session(ring, Roles);
-play(stream, Items) ->
-    #{sink := Items} = session(stream, #{source => {bench_source, Items}, sink => {bench_sink, 0}});
+play(Stream, Items) when Stream =:= stream; Stream =:= cancellable ->
+    #{sink := Items} = session(Stream, #{source => {bench_source, Items}, sink => {bench_sink, 0}});
 play(session, Count) ->
     Roles = #{client => {bench_asker, 1}, server => {bench_answerer, 0}},
     repeat(Count, fun() -> #{client := 0} = session(lookup, Roles) end).

@@ -1,7 +1,7 @@
-%% The sink of Stream, which counts the items.
+%% The sink of Stream and of Cancellable, which counts the items.
 -module(bench_sink).
 
--behaviour(gen_stream_sink).
+-behaviour(gen_cancellable_sink).
 
 -export([init/1, await_item_or_pause_or_last/3, send_credit/3, send_thanks/3]).
 

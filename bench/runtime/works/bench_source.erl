@@ -1,4 +1,4 @@
-%% The source of Stream, which pauses for credit after every 100 items.
+%% The source of Stream and of Cancellable, which pauses for credit after every 100 items.
 -module(bench_source).
 
 -behaviour(gen_stream_source).

@@ -23,11 +23,11 @@
 -spec finish(role(), Steps :: non_neg_integer()) -> step().
 finish(#role{agenda = Agenda} = Role, Steps) when Agenda =/= none ->
     finish(settle(Role), Steps);
-finish(#role{inbox = Inbox} = Role, 0) when map_size(Inbox) > 0 ->
+finish(#role{inbox = Inbox} = Role, 0) when Inbox =/= none ->
     {busy, cancel_timers(Role)};
-finish(#role{inbox = Inbox} = Role, Steps) when map_size(Inbox) > 0 ->
+finish(#role{inbox = Inbox} = Role, Steps) when Inbox =/= none ->
     {Message, Rest} = mixed_choice_inbox:take_any(Inbox),
-    case mixed_choice_move:purge(Message, Rest, Role) of
+    case mixed_choice_losses:purge(Message, Rest, Role) of
         #role{} = Purged -> finish(Purged, Steps - 1);
         Crash -> Crash
     end;
@@ -166,15 +166,15 @@ crashed(Crash, Role) ->
     Crash :: exception() | none.
 drain(Unread, First, #role{inbox = Inbox} = Role) ->
     Next =
-        case map_size(Inbox) of
-            0 -> {Unread(), Inbox};
+        case Inbox of
+            none -> {Unread(), Inbox};
             _ -> mixed_choice_inbox:take_any(Inbox)
         end,
     case Next of
         {none, _} ->
             {First, Role};
         {Message, Rest} ->
-            case {mixed_choice_move:purge(Message, Rest, Role), First} of
+            case {mixed_choice_losses:purge(Message, Rest, Role), First} of
                 {{crash, Crash, _}, none} -> drain(Unread, Crash, Role#role{inbox = Rest});
                 {{crash, _, _}, _} -> drain(Unread, First, Role#role{inbox = Rest});
                 {Purged, _} -> drain(Unread, First, Purged)
@@ -216,7 +216,7 @@ said(What, Peers, #role{ties = Ties} = Role) ->
     Role#role{ties = Ties#ties{said = What, peers = Peers}}.
 
 -spec cancel_timers(role()) -> role().
-cancel_timers(#role{timers = Timers} = Role) when map_size(Timers) =:= 0 ->
+cancel_timers(#role{timers = none} = Role) ->
     Role;
 cancel_timers(#role{timers = Timers, ties = #ties{clock = Clock}} = Role) ->
     Role#role{timers = mixed_choice_timers:cancel_all(Timers, Clock)}.

@@ -12,8 +12,8 @@
 -compile({inline, [rest/1]}).
 
 -define(IS_QUIET(Role),
-    (map_size(Role#role.inbox) =:= 0 andalso Role#role.agenda =:= none andalso
-        map_size(Role#role.timers) =:= 0 andalso Role#role.failure =:= none)
+    Role#role.inbox =:= none, Role#role.agenda =:= none, Role#role.timers =:= none,
+    Role#role.failure =:= none
 ).
 
 -type role() :: #role{}.

@@ -38,17 +38,21 @@
     lost_in = #{} :: #{epoch() => place()}
 }).
 
-%% Empty lanes are dropped, so an empty inbox is the empty map.
--type inbox() :: #{role() => #lane{}}.
+%% Empty lanes are dropped, and an empty inbox is `none'.
+-type inbox() :: #{role() => #lane{}} | none.
 %% `behind': there is a message to take, once those ahead of it are purged.
 -type found() ::
     {offer, #move{}, tag(), message()} | {behind, inbox()} | {unexpected, message()} | none.
 
 -spec size(inbox()) -> non_neg_integer().
+size(none) ->
+    0;
 size(Inbox) ->
     lists:sum([Back - Front || #lane{front = Front, back = Back} <- maps:values(Inbox)]).
 
 -spec hold(tag(), message(), inbox()) -> inbox().
+hold(Tag, Message, none) ->
+    hold(Tag, Message, #{});
 hold(Tag, Message, Inbox) ->
     Peer = element(1, Message),
     #lane{queue = Queue, back = Back} = Lane = index(Tag, Message, maps:get(Peer, Inbox, #lane{})),
@@ -99,6 +103,8 @@ sender_left(_, _, _, Inbox) ->
 
 %% Marks what has lost as the role leaves an epoch, wherever it stands in its lane.
 -spec leave(epoch(), commitments(), inbox()) -> inbox().
+leave(_, _, none) ->
+    none;
 leave(Epoch, Commitments, Inbox) ->
     maps:map(fun(_, Lane) -> probe(Epoch, Commitments, arrive(Commitments, Lane)) end, Inbox).
 
@@ -123,7 +129,7 @@ probe(Epoch, Commitments, #lane{openers = Openers, live = Live} = Lane) ->
 
 %% Takes out one message that has lost its race.
 -spec purge(commitments(), inbox()) -> {message(), inbox()} | none.
-purge(_, Inbox) when map_size(Inbox) =:= 0 ->
+purge(_, none) ->
     none;
 purge(Commitments, Inbox) ->
     %% Sorted, so that a seeded run is the same in every VM.
@@ -224,6 +230,8 @@ remove(Peer, Inbox) ->
     pop(Peer, map_get(Peer, Inbox), Inbox).
 
 -spec pop(role(), #lane{}, inbox()) -> inbox().
+pop(_, #lane{front = Front, back = Back}, Inbox) when Front + 1 =:= Back, map_size(Inbox) =:= 1 ->
+    none;
 pop(Peer, #lane{front = Front, back = Back}, Inbox) when Front + 1 =:= Back ->
     maps:remove(Peer, Inbox);
 pop(Peer, #lane{queue = Queue, front = Front} = Lane, Inbox) ->

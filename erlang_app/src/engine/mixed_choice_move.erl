@@ -1,54 +1,88 @@
 %% @private Runs one callback, checks its result against the protocol, and carries it out.
 %%
-%% Each function gives the role afterwards, or else says why it ends. mixed_choice_role decides
-%% which callback is next.
+%% Each function gives the role afterwards, or else says why it ends. As in gen_statem, a term that
+%% a callback throws is its result.
+%%
+%% mixed_choice_role decides which callback is next. But in a *quiet* role, which holds nothing, has
+%% no agenda and knows of no death, only `ready' can follow a move, so here it follows at once. The
+%% fields that a move changes are passed along as arguments meanwhile: building the record for each
+%% callback would cost more than the checks do.
 -module(mixed_choice_move).
 
--export([announce/1, handle/2, offer/4, conclude/3, begin_with/2, abandon/2, purge/3]).
--export([take/5, send/5]).
+-export([announce/2, handle/2, conclude/3, begin_with/2, deliver/3, offer/4, take/5, send/5]).
 
 -export_type([moved/0]).
 
 -include("mixed_choice_role.hrl").
 -include("mixed_choice_actions.hrl").
+-include("../protocol/mixed_choice_commitments.hrl").
 
--compile({inline, [enter/6, stay/3, result/2, plan/1, act/3, transmit/3, without/2]}).
-
-%% Gives a callback's result to the rest of the step. As in gen_statem, a thrown term is a result.
--define(CALL(Callback, Result, Rest, RoleIfItCrashes),
-    try Callback of
-        Result -> Rest
-    catch
-        throw:Result -> Rest;
-        Class:Crash:Stack -> {crash, {Class, Crash, Stack}, RoleIfItCrashes}
-    end
-).
+-compile({inline, [sending/4, stay/3, result/2, plan/1, act/3, without/2]}).
 
 -type role() :: #role{}.
 -type message() :: mixed_choice:message().
 -type tag() :: mixed_choice_commitments:tag().
 -type event() :: mixed_choice_agenda:event().
 -type plan() :: mixed_choice_actions:plan() | none.
-%% With a stop or a crash comes the role as its callback last saw it.
+-type commitments() :: mixed_choice_commitments:commitments().
+-type count() :: non_neg_integer().
+%% How many more callbacks may follow at once, or `none' if the role is not quiet.
+-type more() :: count() | none.
+%% A quiet role may come to the end of its turn. With a stop or a crash comes the role as its
+%% callback last saw it.
 -type moved() ::
-    role() | {stop, Reason :: term(), role()} | {crash, mixed_choice_reason:exception(), role()}.
+    role()
+    | {idle | busy, role()}
+    | {stop, Reason :: term(), role()}
+    | {crash, mixed_choice_reason:exception(), role()}.
 
 %%% Events
 
 %% Tells the callback that the role can send.
--spec announce(role()) -> moved().
-announce(#role{state = #state{function = Function}, data = Data} = Role) ->
-    ?CALL(
-        Function(internal, ready, Data),
-        Returned,
-        conclude(result(Returned, Role), {internal, ready}, waiting, again, Role),
-        Role
-    ).
+-spec announce(role(), more()) -> moved().
+announce(#role{timers = Timers} = Role, More) when
+    More =/= none, (is_map_key(state_timeout, Timers) orelse is_map_key(timeout, Timers))
+->
+    announce(Role, none);
+announce(#role{state = State, commitments = Commitments, data = Data} = Role, More) ->
+    announce(State, Commitments, Data, Role#role.sent, Role#role.received, More, Role).
+
+-spec announce(#state{}, commitments(), term(), count(), count(), more(), role()) -> moved().
+announce(#state{function = Function} = State, Commitments, Old, Sent, Received, More, Role) ->
+    try Function(internal, ready, Old) of
+        keep_state_and_data when More =/= none ->
+            rest(State, Commitments, Old, Sent, Received, More, Role);
+        {send, To, Out, Data, []} = Result when More =/= none ->
+            #ties{name = Name, route = Route} = Role#role.ties,
+            case {sending(To, Out, State#state.outputs, Name), Route, Commitments} of
+                {#move{kind = send} = Move, #{To := {_, Address, Key}}, {Tag, _, _, _}} ->
+                    Address ! ?MESSAGE(Key, Tag, Out),
+                    enter(Move, Commitments, Data, Sent + 1, Received, More, Role);
+                _ ->
+                    announced(Result, save(State, Commitments, Old, Sent, Received, ready, Role))
+            end;
+        Result ->
+            announced(Result, save(State, Commitments, Old, Sent, Received, ready, Role))
+    catch
+        throw:Result ->
+            announced(Result, save(State, Commitments, Old, Sent, Received, ready, Role));
+        Class:Why:Stack ->
+            {crash, {Class, Why, Stack}, save(State, Commitments, Old, Sent, Received, ready, Role)}
+    end.
+
+-spec announced(term(), role()) -> moved().
+announced(Returned, Role) ->
+    conclude(result(Returned, Role), {internal, ready}, waiting, again, Role).
 
 %% Any event but `ready' and the protocol's messages.
 -spec handle(event(), role()) -> moved().
 handle(Event, Role) ->
-    ?CALL(call(Event, Role), Returned, conclude(Returned, Event, Role), Role).
+    try call(Event, Role) of
+        Returned -> conclude(Returned, Event, Role)
+    catch
+        throw:Returned -> conclude(Returned, Event, Role);
+        Class:Why:Stack -> {crash, {Class, Why, Stack}, Role}
+    end.
 
 -spec call(event(), role()) -> term().
 call({Type, Content}, #role{state = #state{function = Function}, data = Data}) when
@@ -70,7 +104,8 @@ conclude(Returned, Event, #role{phase = Phase} = Role) ->
 %% `Stays' is the phase if the role makes no move, and `Ready' that of a state in which it can send.
 -spec conclude(term(), event(), phase(), ready | again, role()) -> moved().
 conclude({send, To, Out, Data, Actions} = Result, Event, _, Ready, Role) ->
-    case {sending(To, Out, Role#role.state, Role), plan(Actions)} of
+    #role{state = #state{outputs = Outputs}, ties = #ties{name = Name}} = Role,
+    case {sending(To, Out, Outputs, Name), plan(Actions)} of
         {none, _} -> refuse(Result, Event, none, Role);
         {_, {bad_action, Action}} -> refuse(Action, Role);
         {Move, none} -> act(moved, none, send(Move, Out, Data, Ready, Role));
@@ -102,17 +137,50 @@ begin_with(Plan, Role) -> act(moved, Plan, Role).
 
 %%% Messages
 
-%% Hands over a message that is at the front of its lane, or that came to an empty inbox.
+%% Hands over a message that has just come, if the role is quiet and can take it. One that bears the
+%% role's own tag needs no verdict.
+-spec deliver(tag(), message(), role()) -> moved() | none.
+deliver(Tag, Message, #role{phase = waiting, commitments = {Tag, _, _, _}, ?QUIET} = Role) ->
+    #role{state = #state{inputs = Inputs, function = Function}} = Role,
+    deliver(Tag, Message, Role, Inputs, Function);
+deliver(_, _, _) ->
+    none.
+
+-spec deliver(tag(), message(), role(), [#move{}], function()) -> moved() | none.
+deliver(Tag, Message, Role, [#move{kind = recv, peer = Peer, label = Label} = Move | _], Fun) when
+    is_tuple(Message), element(2, Message) =:= Label, element(1, Message) =:= Peer,
+    Label =/= ?SILENT
+->
+    try Fun(cast, Message, Role#role.data) of
+        {next_state, Next, Data} when Next =:= Move#move.next, Role#role.ties#ties.route =/= none ->
+            #role{commitments = Commitments, sent = Sent, received = Received} = Role,
+            enter(Move, Commitments, Data, Sent, Received + 1, ?TURN - 1, act(moved, none, Role));
+        Returned ->
+            answer(result(Returned, Role), Move, Tag, Message, Role)
+    catch
+        Class:Why:Stack -> caught({Class, Why, Stack}, Move, Tag, Message, Role)
+    end;
+deliver(Tag, Message, Role, [_ | Inputs], Function) ->
+    deliver(Tag, Message, Role, Inputs, Function);
+deliver(_, _, _, [], _) ->
+    none.
+
+%% Hands over the message at the front of its lane.
 -spec offer(#move{}, tag(), message(), role()) -> moved().
 offer(#move{label = ?SILENT} = Move, Tag, Message, Role) ->
     act(moved, none, take(Move, Tag, Message, Role#role.data, Role));
 offer(Move, Tag, Message, #role{state = #state{function = Function}, data = Data} = Role) ->
-    ?CALL(
-        Function(cast, Message, Data),
-        Returned,
-        answer(result(Returned, Role), Move, Tag, Message, Role),
-        keep(Tag, Message, Role)
-    ).
+    try Function(cast, Message, Data) of
+        Returned -> answer(result(Returned, Role), Move, Tag, Message, Role)
+    catch
+        Class:Why:Stack -> caught({Class, Why, Stack}, Move, Tag, Message, Role)
+    end.
+
+-spec caught(mixed_choice_reason:exception(), #move{}, tag(), message(), role()) -> moved().
+caught({throw, Returned, _}, Move, Tag, Message, Role) ->
+    answer(result(Returned, Role), Move, Tag, Message, Role);
+caught(Exception, _, Tag, Message, Role) ->
+    {crash, Exception, keep(Tag, Message, Role)}.
 
 -spec answer(term(), #move{}, tag(), message(), role()) -> moved().
 answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
@@ -127,8 +195,9 @@ answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
             refuse(Result, {cast, Message}, Move, keep(Tag, Message, Role))
     end;
 answer({send, To, Out, Data, Actions} = Result, Move, Tag, Message, Role) ->
-    Turn = sending(To, Out, Role#role.state, Role),
-    Reply = sending(To, Out, element(Move#move.position, Role#role.ties#ties.states), Role),
+    #role{state = State, ties = #ties{name = Name, states = States}} = Role,
+    Turn = sending(To, Out, State#state.outputs, Name),
+    Reply = sending(To, Out, (element(Move#move.position, States))#state.outputs, Name),
     case {Turn =/= none andalso mixed_choice_machine:overrules(Turn, Move), Reply, plan(Actions)} of
         {false, none, _} ->
             refuse(Result, {cast, Message}, Move, keep(Tag, Message, Role));
@@ -154,68 +223,31 @@ pause(#move{}) -> paused_on_switch.
 
 %% Leaves an offered message in the inbox.
 -spec keep(tag(), message(), role()) -> role().
-keep(Tag, Message, #role{inbox = Inbox} = Role) when map_size(Inbox) =:= 0 ->
-    Role#role{inbox = mixed_choice_inbox:hold(Tag, Message, Inbox)};
+keep(Tag, Message, #role{inbox = none} = Role) ->
+    Role#role{inbox = mixed_choice_inbox:hold(Tag, Message, none)};
 keep(_, _, Role) ->
     Role.
 
 %% The inbox without an offered message.
 -spec without(message(), role()) -> mixed_choice_inbox:inbox().
-without(_, #role{inbox = Inbox}) when map_size(Inbox) =:= 0 -> Inbox;
+without(_, #role{inbox = none}) -> none;
 without(Message, #role{inbox = Inbox}) -> mixed_choice_inbox:remove(element(1, Message), Inbox).
-
-%% Counts a message as lost, and hands it to the callback that asks for such. `Rest' is the inbox
-%% without it.
--spec purge(message(), Rest :: mixed_choice_inbox:inbox(), role()) -> moved().
-purge({_, ?SILENT}, Rest, Role) ->
-    Role#role{inbox = Rest};
-purge(Message, Rest, #role{ties = #ties{purged = Purged} = Ties} = Role) ->
-    case inform(purged, Message, Role) of
-        {ok, Data} ->
-            trace(purged, Message, Role),
-            Role#role{data = Data, inbox = Rest, ties = Ties#ties{purged = Purged + 1}};
-        Crash ->
-            Crash
-    end.
-
-%% Tells the callback of the rounds that a switch abandons, unless it has been told.
--spec abandon(tag(), role()) -> moved() | none.
-abandon(Tag, #role{commitments = Commitments, ties = #ties{reported = Reported} = Ties} = Role) ->
-    {Rounds, _} = mixed_choice_nif:switch(Commitments, Tag),
-    New =
-        case Reported of
-            {Tag, Before} -> Rounds - Before;
-            _ -> Rounds
-        end,
-    case New > 0 andalso inform(abandoned, New, Role) of
-        false -> none;
-        {ok, Data} -> Role#role{data = Data, ties = Ties#ties{reported = {Tag, Rounds}}};
-        Crash -> Crash
-    end.
-
--spec inform(purged | abandoned, term(), role()) -> {ok, Data :: term()} | moved().
-inform(Name, What, #role{data = Data} = Role) ->
-    try
-        {ok, mixed_choice_callback:optional(callback(Role), Name, [What, Data], Data)}
-    catch
-        Class:Crash:Stack -> {crash, {Class, Crash, Stack}, Role}
-    end.
 
 %%% Moves
 
--spec sending(term(), term(), #state{}, role()) -> #move{} | none.
-sending(To, Out, #state{outputs = [_ | _] = Outputs}, #role{ties = #ties{name = Name}}) when
-    element(1, Out) =:= Name
+-spec sending(term(), term(), [#move{}], Name :: mixed_choice:role()) -> #move{} | none.
+sending(To, Out, [#move{peer = To, label = Label, size = Size} = Move | _], Name) when
+    tuple_size(Out) =:= Size, element(2, Out) =:= Label, element(1, Out) =:= Name
 ->
-    mixed_choice_machine:sending(To, Out, Outputs);
-sending(_, _, _, _) ->
+    Move;
+sending(To, Out, [_ | Outputs], Name) ->
+    sending(To, Out, Outputs, Name);
+sending(_, _, [], _) ->
     none.
 
 -spec take(#move{}, tag(), message(), term(), role()) -> role().
-take(#move{kind = recv} = Move, _, _, Data, #role{inbox = Inbox, ties = Ties} = Role) when
-    map_size(Inbox) =:= 0, Ties#ties.route =/= none
-->
-    enter(Move, Data, ready, Role#role.sent, Role#role.received + 1, Role);
+take(#move{kind = recv} = Move, _, _, Data, #role{inbox = none, ties = #ties{route = #{}}} = Role) ->
+    enter(Move, Data, Role#role.sent, Role#role.received + 1, Role);
 take(#move{kind = Kind, label = Label} = Move, Tag, Message, Data, Role0) ->
     Count =
         case Label of
@@ -231,23 +263,17 @@ take(#move{kind = Kind, label = Label} = Move, Tag, Message, Data, Role0) ->
                 {_, Commitments} = mixed_choice_nif:switch(Role1#role.commitments, Tag),
                 go_right(Mixed, Commitments, Role1)
         end,
-    enter(Move, Data, ready, Role#role.sent, Role#role.received + Count, Role).
+    enter(Move, Data, Role#role.sent, Role#role.received + Count, Role).
 
 -spec send(#move{}, message(), term(), ready | again, role()) -> role().
-send(#move{kind = send, peer = To} = Move, Out, Data, Ready, Role0) ->
-    Role = transmit(To, Out, Role0),
-    send_silently(enter(Move, Data, Ready, Role#role.sent + 1, Role#role.received, Role));
+send(#move{kind = send, peer = To} = Move, Out, Data, Ready, #role{sent = Sent} = Role) ->
+    case enter(Move, Data, Sent + 1, Role#role.received, transmit(To, Out, Role)) of
+        #role{phase = ready} = Moved when Ready =:= again -> Moved#role{phase = again};
+        Moved -> Moved
+    end;
 send(#move{kind = {turn, Mixed}} = Move, Out, Data, Ready, Role) ->
     Turned = go_right(Mixed, mixed_choice_nif:turn(Role#role.commitments, Mixed), Role),
     send(Move#move{kind = send}, Out, Data, Ready, Turned).
-
-%% A turn may be followed by a notice to each role that the right side would not reach in time.
--spec send_silently(role()) -> role().
-send_silently(#role{phase = silent, state = #state{outputs = [Move]}, ties = Ties} = Role) ->
-    Told = post(Move#move.peer, {Ties#ties.name, ?SILENT}, Role),
-    send_silently(enter(Move, Told#role.data, again, Told#role.sent, Told#role.received, Told));
-send_silently(Role) ->
-    Role.
 
 -spec transmit(mixed_choice:role(), message(), role()) -> role().
 transmit(To, Out, #role{commitments = {Tag, _, _, _}, state = State, ties = Ties} = Role) ->
@@ -257,11 +283,11 @@ transmit(To, Out, #role{commitments = {Tag, _, _, _}, state = State, ties = Ties
             Role;
         _ ->
             mixed_choice_peers:trace(sent, State#state.name, To, Out, Ties#ties.peers),
-            post(To, Out, Role)
+            post(To, Tag, Out, Role)
     end.
 
--spec post(mixed_choice:role(), message(), role()) -> role().
-post(To, Out, #role{commitments = {Tag, _, _, _}, ties = Ties} = Role) ->
+-spec post(mixed_choice:role(), tag(), message(), role()) -> role().
+post(To, Tag, Out, #role{ties = Ties} = Role) ->
     Role#role{ties = Ties#ties{peers = mixed_choice_peers:send(To, Tag, Out, Ties#ties.peers)}}.
 
 -spec go_right(mixed_choice_machine:mixed(), mixed_choice_commitments:commitments(), role()) ->
@@ -282,21 +308,53 @@ go_right(Mixed, {Tag, _, _, _} = Commitments, #role{commitments = {Old, _, _, _}
         ties = Ties#ties{peers = mixed_choice_peers:tell(Posts, Peers1)}
     }.
 
-%% Here and in stay/3, naming every field is quicker than updating some.
--spec enter(#move{}, term(), ready | again, non_neg_integer(), non_neg_integer(), role()) -> role().
-enter(#move{commits = Commits, enters = Enters} = Move, Data, Ready, Sent, Received, Role) ->
-    #role{commitments = Before, ties = #ties{states = States} = Ties} = Role,
-    Commitments =
-        case {Commits, Enters} of
-            {[], []} -> Before;
-            _ -> mixed_choice_commitments:advance(Before, Commits, Enters)
-        end,
-    State = element(Move#move.position, States),
-    Phase =
-        case State of
-            #state{phase = ready} -> Ready;
-            #state{phase = Other} -> Other
-        end,
+-spec enter(#move{}, term(), count(), count(), role()) -> role().
+enter(Move, Data, Sent, Received, #role{commitments = Commitments} = Role) ->
+    #role{} = enter(Move, Commitments, Data, Sent, Received, none, Role).
+
+%% Comes into the state after a move.
+-spec enter(#move{}, commitments(), term(), count(), count(), more(), role()) -> moved().
+enter(#move{commits = Commits, enters = Enters} = Move, Before, Data, Sent, Received, More, Role) ->
+    State = element(Move#move.position, Role#role.ties#ties.states),
+    case {simple_advance(Before, Commits, Enters), State} of
+        {unknown, _} ->
+            After = mixed_choice_nif:advance(Before, Commits, Enters),
+            enter(Move#move{commits = [], enters = []}, After, Data, Sent, Received, More, Role);
+        {After, #state{phase = ready}} when More =/= none, More =/= 0 ->
+            announce(State, After, Data, Sent, Received, More - 1, Role);
+        {After, #state{phase = ready}} when More =:= 0 ->
+            {busy, save(State, After, Data, Sent, Received, again, Role)};
+        {After, #state{phase = waiting}} when More =/= none ->
+            rest(State, After, Data, Sent, Received, More, Role);
+        %% A turn may be followed by a notice to each role that the right side would reach too late.
+        {After, #state{phase = silent, outputs = [#move{peer = To} = Notice]}} ->
+            Told = post(To, element(1, After), {Role#role.ties#ties.name, ?SILENT}, Role),
+            enter(Notice, After, Data, Sent, Received, More, Told);
+        {After, #state{phase = Phase}} ->
+            save(State, After, Data, Sent, Received, Phase, Role)
+    end.
+
+%% The arguments stay where announce/7 has them, which spares moving them.
+-spec rest(#state{}, commitments(), term(), count(), count(), more(), role()) -> {idle, role()}.
+rest(State, Commitments, Data, Sent, Received, _, #role{timers = Timers, ties = Ties}) ->
+    {idle, #role{
+        state = State,
+        phase = waiting,
+        commitments = Commitments,
+        data = Data,
+        sent = Sent,
+        received = Received,
+        timers = Timers,
+        ties = Ties
+    }}.
+
+-spec stay(phase(), term(), role()) -> role().
+stay(Phase, Data, #role{state = State, commitments = Commitments} = Role) ->
+    save(State, Commitments, Data, Role#role.sent, Role#role.received, Phase, Role).
+
+%% Naming every field is quicker than updating some.
+-spec save(#state{}, commitments(), term(), count(), count(), phase(), role()) -> role().
+save(State, Commitments, Data, Sent, Received, Phase, #role{} = Role) ->
     #role{
         state = State,
         phase = Phase,
@@ -304,22 +362,6 @@ enter(#move{commits = Commits, enters = Enters} = Move, Data, Ready, Sent, Recei
         data = Data,
         sent = Sent,
         received = Received,
-        inbox = Role#role.inbox,
-        agenda = Role#role.agenda,
-        timers = Role#role.timers,
-        failure = Role#role.failure,
-        ties = Ties
-    }.
-
--spec stay(phase(), term(), role()) -> role().
-stay(Phase, Data, #role{} = Role) ->
-    #role{
-        state = Role#role.state,
-        phase = Phase,
-        commitments = Role#role.commitments,
-        data = Data,
-        sent = Role#role.sent,
-        received = Role#role.received,
         inbox = Role#role.inbox,
         agenda = Role#role.agenda,
         timers = Role#role.timers,
@@ -350,7 +392,7 @@ plan([]) -> none;
 plan(Actions) -> mixed_choice_actions:read(Actions).
 
 -spec act(mixed_choice_agenda:outcome(), plan(), role()) -> role().
-act(_, none, #role{agenda = none, timers = Timers} = Role) when map_size(Timers) =:= 0 -> Role;
+act(_, none, #role{agenda = none, timers = none} = Role) -> Role;
 act(Outcome, none, Role) -> carry_out(Outcome, #plan{}, Role);
 act(Outcome, Plan, Role) -> carry_out(Outcome, Plan, Role).
 
@@ -387,7 +429,7 @@ refuse(Result, Event, Move, Role) ->
 refuse(Action, Role) ->
     {stop, mixed_choice_violation:action(Action, Role), Role}.
 
--spec trace(taken | purged, message(), role()) -> ok.
+-spec trace(taken, message(), role()) -> ok.
 trace(What, Message, #role{state = #state{name = State}, ties = Ties}) ->
     mixed_choice_peers:trace(What, State, Ties#ties.name, Message, Ties#ties.peers).
 

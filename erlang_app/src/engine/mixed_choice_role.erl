@@ -18,7 +18,7 @@
 %% After a send on `ready', the next `ready' waits for 6 and 8.
 -module(mixed_choice_role).
 
--export([new/2, start/5, input/2, resume/1, resume/2, remind/1, act/2]).
+-export([new/2, start/5, input/2, delivered/3, resume/1, resume/2, remind/1, act/2]).
 -export([vital/1, overtake/3, code_change/3]).
 -export([machine/1, state/1, data/1, set_data/2, peers/1, set_peers/2, timers/1, postponed/1]).
 -export([name/1, excused/1, sent/1, moves_made/1, info/1]).
@@ -28,9 +28,6 @@
 -include("mixed_choice_role.hrl").
 
 -compile({inline, [next/2]}).
-
-%% Enough to take a message, answer it on `ready', and set a timeout in the state after that.
--define(TURN, 3).
 
 -type role() :: #role{}.
 %% The runtime's own mail, as in mixed_choice_wire.hrl, or any other event.
@@ -92,18 +89,8 @@ start(Plan, Peers, Clock, Early, #role{ties = Ties} = Role) ->
 %%% Input
 
 -spec input(input(), role()) -> step().
-%% A message that bears the role's own tag, with nothing ahead of it, need not be held first.
-input(
-    ?MESSAGE(_, Tag, Message) = Input,
-    #role{
-        phase = waiting, commitments = {Tag, _, _, _}, inbox = Inbox, agenda = none, failure = none
-    } = Role
-) when map_size(Inbox) =:= 0 ->
-    #role{state = #state{inputs = Inputs}, ties = #ties{turn = Steps}} = Role,
-    case mixed_choice_machine:receiving(Message, Inputs) of
-        none -> accept(Input, Role, Steps);
-        Move -> next(mixed_choice_move:offer(Move, Tag, Message, Role), Steps - 1)
-    end;
+input(?MESSAGE(_, Tag, Message) = Input, Role) ->
+    delivered(mixed_choice_move:deliver(Tag, Message, Role), Input, Role);
 input(?NOTICE(_, resume), #role{ties = Ties} = Role) ->
     resume(Role#role{ties = Ties#ties{reminded = false}});
 input(?NOTICE(_, {abort, Cause}), Role) ->
@@ -111,7 +98,16 @@ input(?NOTICE(_, {abort, Cause}), Role) ->
 %% This never waits, so that vital/1 cannot take the peer's exit for a failure.
 input(?NOTICE(_, {finished, _} = Finished), Role) ->
     resume(note(Finished, Role));
-input(Input, #role{agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
+input(Input, Role) ->
+    line_up(Input, Role).
+
+%% Goes on from mixed_choice_move:deliver/3.
+-spec delivered(mixed_choice_move:moved() | none, input(), role()) -> step().
+delivered(none, Input, Role) -> line_up(Input, Role);
+delivered(Moved, _, #role{ties = #ties{turn = Steps}}) -> next(Moved, Steps - 1).
+
+-spec line_up(input(), role()) -> step().
+line_up(Input, #role{agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
     case must_wait(Input, Role) of
         true -> attend(Role#role{agenda = mixed_choice_agenda:defer(Input, Agenda)}, Steps);
         false -> accept(Input, Role, Steps)
@@ -121,7 +117,7 @@ input(Input, #role{agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
 -spec must_wait(input(), role()) -> boolean().
 must_wait(_, #role{phase = ready}) -> true;
 must_wait(?DOWN(_, _, _), #role{agenda = Agenda}) -> mixed_choice_agenda:is_pressing(Agenda);
-must_wait(_, #role{inbox = Inbox}) when map_size(Inbox) > 0 -> true;
+must_wait(_, #role{inbox = Inbox}) when Inbox =/= none -> true;
 must_wait(_, #role{agenda = Agenda}) -> mixed_choice_agenda:is_pressing(Agenda).
 
 -spec resume(role()) -> step().
@@ -225,9 +221,7 @@ overtake(End, Input, #role{agenda = Agenda} = Role) ->
 %%% The order of events
 
 -spec next(mixed_choice_move:moved(), steps()) -> step().
-next(#role{phase = waiting, inbox = Inbox, agenda = none, failure = none} = Role, _) when
-    map_size(Inbox) =:= 0
-->
+next(#role{phase = waiting, ?QUIET} = Role, _) ->
     {idle, Role};
 next(Moved, Steps) ->
     attend(Moved, Steps).
@@ -237,13 +231,11 @@ attend(#role{phase = done} = Role, Steps) ->
     mixed_choice_ending:finish(Role, Steps);
 attend(#role{} = Role, 0) ->
     {busy, Role};
-attend(#role{phase = Phase, inbox = Inbox, agenda = none, failure = none} = Role, Steps) when
-    map_size(Inbox) =:= 0, (Phase =:= ready orelse Phase =:= again)
-->
-    next(mixed_choice_move:announce(Role), Steps - 1);
+attend(#role{phase = Phase, ?QUIET} = Role, Steps) when Phase =:= ready; Phase =:= again ->
+    next(mixed_choice_move:announce(Role, Steps - 1), Steps - 1);
 attend(#role{inbox = Inbox, commitments = Commitments} = Role, Steps) ->
     case mixed_choice_inbox:purge(Commitments, Inbox) of
-        {Message, Rest} -> next(mixed_choice_move:purge(Message, Rest, Role), Steps - 1);
+        {Message, Rest} -> next(mixed_choice_losses:purge(Message, Rest, Role), Steps - 1);
         none -> inserted(Role, Steps)
     end;
 attend(Ended, _) ->
@@ -283,9 +275,9 @@ switch(#role{phase = paused_on_switch} = Role, Steps) ->
     due(Role, Steps);
 switch(#role{state = #state{inputs = Inputs}, commitments = Commitments} = Role, Steps) ->
     case mixed_choice_inbox:switch(Inputs, Commitments, Role#role.inbox) of
-        none when Role#role.phase =:= ready -> next(mixed_choice_move:announce(Role), Steps - 1);
+        none when Role#role.phase =:= ready -> announce(Role, Steps);
         none -> due(Role, Steps);
-        {offer, _, Tag, _} = It -> abandon(It, mixed_choice_move:abandon(Tag, Role), Role, Steps);
+        {offer, _, Tag, _} = It -> abandon(It, mixed_choice_losses:abandon(Tag, Role), Role, Steps);
         Found -> found(Found, Role, Steps)
     end.
 
@@ -299,6 +291,10 @@ abandon({offer, #move{label = Label}, _, _} = Found, #role{ties = Ties} = Told, 
     found(Found, Told, Steps);
 abandon(_, Told, _, _) ->
     attend(Told, 0).
+
+-spec announce(role(), pos_integer()) -> step().
+announce(Role, Steps) ->
+    next(mixed_choice_move:announce(Role, none), Steps - 1).
 
 -spec due(role(), pos_integer()) -> step().
 due(#role{agenda = Agenda} = Role, Steps) ->
@@ -335,7 +331,7 @@ found({unexpected, Message}, Role, _) ->
 found(_, #role{phase = Phase, agenda = Agenda} = Role, Steps) ->
     case mixed_choice_agenda:next(deferred, Agenda) of
         {Input, Rest} -> accept(Input, Role#role{agenda = Rest}, Steps);
-        none when Phase =:= again -> next(mixed_choice_move:announce(Role), Steps - 1);
+        none when Phase =:= again -> announce(Role, Steps);
         none when Phase =:= waiting -> wait(Role);
         none -> rest(Role)
     end.

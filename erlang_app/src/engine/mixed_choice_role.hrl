@@ -3,6 +3,12 @@
 -include("../protocol/mixed_choice_machine.hrl").
 -include("../session/mixed_choice_wire.hrl").
 
+%% A turn is enough to take a message, answer it on `ready', and set a timeout in the next state.
+-define(TURN, 3).
+
+%% The fields of a role that has nothing to attend to but its protocol and its timers.
+-define(QUIET, inbox = none, agenda = none, failure = none).
+
 %% `ready' is still to be announced, or is to be announced `again' after a send on `ready'. A role
 %% is paused when its callback has postponed a message. It only passes through a `silent' state.
 -type phase() :: ready | again | waiting | paused | paused_on_switch | silent | done.
@@ -34,9 +40,9 @@
     data :: term(),
     sent = 0 :: non_neg_integer(),
     received = 0 :: non_neg_integer(),
-    inbox = #{} :: mixed_choice_inbox:inbox(),
+    inbox = none :: mixed_choice_inbox:inbox(),
     agenda = none :: mixed_choice_agenda:agenda(),
-    timers = #{} :: mixed_choice_timers:timers(),
+    timers = none :: mixed_choice_timers:timers(),
     failure = none :: mixed_choice_failure:failure(),
     ties :: #ties{}
 }).

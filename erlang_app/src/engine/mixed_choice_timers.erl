@@ -14,7 +14,8 @@
 -type timer() :: state_timeout | timeout | {timeout, Name :: term()}.
 -type setting() ::
     {timer(), integer() | infinity | update, Content :: term(), Absolute :: boolean()}.
--type timers() :: #{timer() => {reference(), Content :: term()}}.
+%% Never the empty map, which is slower to tell.
+-type timers() :: #{timer() => {reference(), Content :: term()}} | none.
 %% Says which mail a timer sends: that of a session, or `{timeout, Ref, Note}'.
 -type clock() :: {mixed_choice_wire:wire(), {key, mixed_choice_wire:key()} | {note, term()}}.
 %% Timeouts of zero need no real timer. Oldest first.
@@ -39,10 +40,17 @@ set([Setting | Earlier], Timers0, Clock) ->
         %% As in gen_statem, updating a timer that is not running fires it.
         {Timer, Time, Content, false} when Time =:= 0; Time =:= update ->
             Ref = make_ref(),
-            {Due ++ [{Timer, Ref}], (cancel(Timer, Timers, Clock))#{Timer => {Ref, Content}}};
+            {Due ++ [{Timer, Ref}], put(Timer, {Ref, Content}, Timers, Clock)};
         {Timer, Time, Content, Absolute} ->
             Ref = start(Timer, Time, Absolute, Clock),
-            {Due, (cancel(Timer, Timers, Clock))#{Timer => {Ref, Content}}}
+            {Due, put(Timer, {Ref, Content}, Timers, Clock)}
+    end.
+
+-spec put(timer(), {reference(), term()}, timers(), clock()) -> timers().
+put(Timer, Running, Timers, Clock) ->
+    case cancel(Timer, Timers, Clock) of
+        none -> #{Timer => Running};
+        Others -> Others#{Timer => Running}
     end.
 
 -spec start(timer(), integer(), boolean(), clock()) -> reference().
@@ -53,33 +61,41 @@ start(_, Time, Absolute, {Wire, {note, Note}}) ->
 
 -spec cancel(timer(), timers(), clock()) -> timers().
 cancel(Timer, Timers, {Wire, _}) when is_map_key(Timer, Timers) ->
-    {{Ref, _}, Others} = maps:take(Timer, Timers),
+    #{Timer := {Ref, _}} = Timers,
     mixed_choice_wire:cancel_timer(Wire, Ref),
-    Others;
+    without(Timer, Timers);
 cancel(_, Timers, _) ->
     Timers.
 
+-spec without(timer(), timers()) -> timers().
+without(_, Timers) when map_size(Timers) =:= 1 -> none;
+without(Timer, Timers) -> maps:remove(Timer, Timers).
+
+-spec all(timers()) -> [{timer(), {reference(), term()}}].
+all(none) -> [];
+all(Timers) -> maps:to_list(Timers).
+
 -spec cancel_all(timers(), clock() | none) -> timers().
 cancel_all(Timers, Clock) ->
-    lists:foldl(fun(Timer, Rest) -> cancel(Timer, Rest, Clock) end, Timers, maps:keys(Timers)).
+    lists:foldl(fun({Timer, _}, Rest) -> cancel(Timer, Rest, Clock) end, Timers, all(Timers)).
 
 %% The content of a timer that has fired, unless it has since been cancelled or set again.
 -spec take(timer(), reference(), timers()) -> {Content :: term(), timers()} | none.
 take(Timer, Ref, Timers) ->
-    case maps:take(Timer, Timers) of
-        {{Ref, Content}, Others} -> {Content, Others};
+    case Timers of
+        #{Timer := {Ref, Content}} -> {Content, without(Timer, Timers)};
         _ -> none
     end.
 
 -spec find(reference(), timers()) -> timer() | none.
 find(Ref, Timers) ->
-    hd([Timer || {Timer, {Running, _}} <- maps:to_list(Timers), Running =:= Ref] ++ [none]).
+    hd([Timer || {Timer, {Running, _}} <- all(Timers), Running =:= Ref] ++ [none]).
 
 %% For a host that cannot look at its mailbox. The timers must be real.
 -spec any_fired(timers()) -> boolean().
 any_fired(Timers) ->
-    lists:any(fun({Ref, _}) -> erlang:read_timer(Ref) =:= false end, maps:values(Timers)).
+    lists:any(fun({_, {Ref, _}}) -> erlang:read_timer(Ref) =:= false end, all(Timers)).
 
 -spec list(timers()) -> [{timer(), Content :: term()}].
 list(Timers) ->
-    [{Timer, Content} || {Timer, {_, Content}} <- maps:to_list(Timers)].
+    [{Timer, Content} || {Timer, {_, Content}} <- all(Timers)].

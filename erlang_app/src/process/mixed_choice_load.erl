@@ -7,7 +7,7 @@
 %%   Keeping every mailbox there would slow each send.
 -module(mixed_choice_load).
 
--export([new/0, look/2, find_end/3, can_go_on/1]).
+-export([new/0, is_due/1, stride/1, look/2, look_if_due/2, find_end/3, can_go_on/1]).
 
 -export_type([load/0]).
 
@@ -18,30 +18,49 @@
 -define(INTERVAL_PER_MESSAGE, 2).
 %% A role is busy if it makes a move this often, in microseconds.
 -define(BUSY, 50).
--define(WORDS, 10958).
+-define(STRIDE, 32).
+-define(WORDS, 4185).
 -define(BACKLOG, 1000).
 
 -type role() :: mixed_choice_role:role().
 -type input() :: mixed_choice_role:input().
-%% When to look next, and when the last look was, by os:perf_counter/0; the moves made by then; and
-%% the owner's own values of the process flags that have been changed.
--type load() ::
-    {Next :: integer(), Last :: integer(), Moves :: non_neg_integer(), [{atom(), term()}]}.
+%% When to look next, and when the last look was, by os:perf_counter/0; the moves made by then; the
+%% stride; and the owner's own values of the process flags that have been changed.
+-type load() :: {
+    Next :: integer(), Last :: integer(), Moves :: non_neg_integer(), stride(), [{atom(), term()}]
+}.
+-type stride() :: 1 | ?STRIDE.
 
 -spec new() -> load().
 new() ->
     Now = os:perf_counter(),
-    {Now + ticks(?INTERVAL), Now, 0, []}.
+    {Now + ticks(?INTERVAL), Now, 0, 1, []}.
+
+-spec is_due(load()) -> boolean().
+is_due({Next, _, _, _, _}) -> os:perf_counter() >= Next.
+
+%% How many steps the role may take before it next reads the clock, or lets its mail in while it
+%% keeps sending. Either costs a busy role a good part of a step.
+-spec stride(load()) -> stride().
+stride({_, _, _, Stride, _}) -> Stride.
+
+-spec look_if_due(role(), load()) -> load().
+look_if_due(Role, Load) ->
+    case is_due(Load) of
+        true -> look(Role, Load);
+        false -> Load
+    end.
 
 -spec look(role(), load()) -> load().
-look(Role, {_, Last, Before, Changed}) ->
+look(Role, {_, Last, Before, _, Changed}) ->
     {Now, Moves} = {os:perf_counter(), mixed_choice_role:moves_made(Role)},
     {message_queue_len, Length} = process_info(self(), message_queue_len),
-    IsBusy = Now - Last < ticks(?BUSY * (Moves - Before)) andalso may_grow(Changed),
+    IsBusy = Now - Last < ticks(?BUSY * (Moves - Before)),
     Flags =
-        flag(min_heap_size, IsBusy, ?WORDS, Changed) ++
+        flag(min_heap_size, IsBusy andalso may_grow(Changed), ?WORDS, Changed) ++
             flag(message_queue_data, Length >= ?BACKLOG, off_heap, Changed),
-    {Now + ticks(?INTERVAL + ?INTERVAL_PER_MESSAGE * Length), Now, Moves, Flags}.
+    Stride = hd([?STRIDE || IsBusy] ++ [1]),
+    {Now + ticks(?INTERVAL + ?INTERVAL_PER_MESSAGE * Length), Now, Moves, Stride, Flags}.
 
 %% A larger heap could take the role over a limit that its owner has set.
 -spec may_grow([{atom(), term()}]) -> boolean().

@@ -8,7 +8,9 @@
 
 -export_type([start/0, process/0]).
 
--include("../session/mixed_choice_wire.hrl").
+-include("../engine/mixed_choice_role.hrl").
+
+-compile({inline, [wait/2]}).
 
 -type role() :: mixed_choice_role:role().
 -type state() :: mixed_choice_machine:state().
@@ -20,7 +22,9 @@
     role :: role(),
     %% The session, once it has started.
     key :: mixed_choice_wire:session() | mixed_choice_joining:joining(),
-    load :: mixed_choice_load:load() | {crashed, mixed_choice_reason:exception(), input()}
+    load :: mixed_choice_load:load() | {crashed, mixed_choice_reason:exception(), input()},
+    %% How many more messages it may take before it reads the clock: see mixed_choice_load.
+    leeway = 0 :: integer()
 }).
 
 -opaque process() :: #process{}.
@@ -39,6 +43,14 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
     end.
 
 -spec handle_event(gen_statem:event_type(), term(), state(), process()) -> result().
+handle_event(info, ?MESSAGE(Session, Tag, Message) = Mail, _, #process{key = Session, leeway = N} = Process) when
+    N > 0
+->
+    %% This is mixed_choice_role:input/2 spelt out, which saves a tenth of a quiet role's step.
+    case mixed_choice_move:deliver(Tag, Message, Process#process.role) of
+        {idle, Role} -> wait(Role, Process);
+        Other -> step(mixed_choice_role:delivered(Other, Mail, Process#process.role), Mail, Process)
+    end;
 handle_event(info, ?MESSAGE(Session, _, _) = Mail, _, #process{key = Session} = Process) ->
     input(Mail, Process);
 handle_event({call, From}, '$mixed_choice_info', State, #process{role = Role}) ->
@@ -85,24 +97,37 @@ join({stop, _} = Stop, _) ->
 
 -spec input(input(), process()) -> result().
 input(Input, #process{role = Role, key = Session, load = Load} = Process) ->
-    case os:perf_counter() < element(1, Load) of
-        true ->
-            step(mixed_choice_role:input(Input, Role), Input, Process);
+    case mixed_choice_load:is_due(Load) of
         false ->
-            Looked = Process#process{load = mixed_choice_load:look(Role, Load)},
+            step(mixed_choice_role:input(Input, Role), Input, with_load(Load, Process));
+        true ->
+            Looked = with_load(mixed_choice_load:look(Role, Load), Process),
             case mixed_choice_load:find_end(Input, Session, Role) of
                 none -> step(mixed_choice_role:input(Input, Role), Input, Looked);
                 End -> step(mixed_choice_role:overtake(End, Input, Role), Input, Looked)
             end
     end.
 
+-spec with_load(mixed_choice_load:load(), process()) -> process().
+with_load(Load, #process{role = Role, key = Session}) ->
+    #process{role = Role, key = Session, load = Load, leeway = mixed_choice_load:stride(Load)}.
+
+-spec wait(role(), process()) -> result().
+wait(#role{state = #state{name = State}} = Role, #process{key = Session} = Process) ->
+    #process{load = Load, leeway = Leeway} = Process,
+    {next_state, State, #process{role = Role, key = Session, load = Load, leeway = Leeway - 1}}.
+
 -spec step(mixed_choice_role:step(), input(), process()) -> result().
-step({idle, Role}, _, #process{key = Session, load = Load}) ->
-    {next_state, mixed_choice_role:state(Role), #process{role = Role, key = Session, load = Load}};
-step({busy, Role}, Input, Process) ->
+step({idle, Role}, _, Process) ->
+    wait(Role, Process);
+step({busy, Role}, Input, #process{load = Before} = Process) ->
     case mixed_choice_load:can_go_on(Role) of
-        true -> step(mixed_choice_role:resume(Role), Input, Process);
-        false -> step({idle, mixed_choice_role:remind(Role)}, Input, Process)
+        true ->
+            Load = mixed_choice_load:look_if_due(Role, Before),
+            Step = mixed_choice_role:resume(Role, max(?TURN, mixed_choice_load:stride(Load))),
+            step(Step, Input, Process#process{load = Load});
+        false ->
+            wait(mixed_choice_role:remind(Role), Process)
     end;
 step({hibernate, Role}, _, Process) ->
     {next_state, mixed_choice_role:state(Role), Process#process{role = Role}, [hibernate]};

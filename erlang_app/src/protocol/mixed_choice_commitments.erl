@@ -6,6 +6,8 @@
 
 -export_type([commitments/0, tag/0, epoch/0]).
 
+-include("mixed_choice_commitments.hrl").
+
 %% MAX_MIXED of native/commit.
 -define(MAX_MIXED, 4096).
 
@@ -26,19 +28,13 @@
 -spec new([mixed()]) -> commitments().
 new(Enters) -> advance({0, [], [], []}, [], Enters).
 
-%% Commits to some mixed choices, and then enters others. A call to the NIF costs as much as the
-%% rest of a step, so the moves of a simple loop are spelt out. A test holds them to its answers.
+%% Commits to some mixed choices, and then enters others.
 -spec advance(commitments(), [mixed()], [mixed()]) -> commitments().
-advance(Commitments, [], []) ->
-    Commitments;
-advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], Enters) ->
-    advance({Tag, [], Trail, Entered}, [], Enters);
-advance({Depth, [], Trail, Entered}, [], [New]) when is_integer(Depth) ->
-    {Depth + 1, [{New, Depth, Depth}], Trail, Entered};
-advance({{Epoch, Depth, Parent, Frame}, [], Trail, Entered}, [], [New]) ->
-    {{Epoch, Depth + 1, Parent, Frame}, [{New, Depth, Depth}], Trail, Entered};
 advance(Commitments, Commits, Enters) ->
-    mixed_choice_nif:advance(Commitments, Commits, Enters).
+    case simple_advance(Commitments, Commits, Enters) of
+        unknown -> mixed_choice_nif:advance(Commitments, Commits, Enters);
+        Advanced -> Advanced
+    end.
 
 %% The tag for a message sent now.
 -spec tag(commitments()) -> tag().
