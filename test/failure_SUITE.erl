@@ -185,9 +185,12 @@ beat(#{m := M, w := W}) ->
     expect(m, [{took, {fd, alive}}]).
 
 death_between_heartbeat_and_result(_) ->
-    {Session, #{w := W} = Pids} = watch(heartbeat),
+    {Session, #{m := M, w := W, fd := FD} = Pids} = watch(heartbeat),
     beat(Pids),
+    sys:suspend(FD),
     kill(W),
+    puppet:gone(M),
+    sys:resume(FD),
     ?assertEqual({error, {role_failed, w, killed}}, mixed_choice:await(Session, 10000)),
     expect(m, [{terminate, {shutdown, {role_failed, w, killed}}, await_result}]).
 
