@@ -16,6 +16,7 @@ all() ->
         heap_limit_is_respected,
         backlog_leaves_the_heap,
         the_owners_choice_stands,
+        lasting_session_hands_back_its_room,
         stop_overtakes_a_backlog,
         death_overtakes_a_backlog,
         finished_peer_overtakes_nothing,
@@ -70,6 +71,18 @@ backlog_leaves_the_heap(_) ->
 
 the_owners_choice_stands(_) ->
     ?assertEqual([off_heap, off_heap], places([{message_queue_data, off_heap}])).
+
+lasting_session_hands_back_its_room(_) ->
+    {Session, #{p := P, q := Q}} = puppet:session(flood, [p, q]),
+    Usual = erlang:system_info(min_heap_size),
+    [?assertEqual(Usual, process_info(Pid, min_heap_size)) || Pid <- [Session, P, Q]],
+    Shrunk = fun Wait(Pid) ->
+        process_info(Pid, total_heap_size) < {total_heap_size, 987} orelse
+            (erlang:yield() andalso Wait(Pid))
+    end,
+    true = lists:all(Shrunk, [Session, P, Q]),
+    puppet:send(Q, p, last),
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)).
 
 %% Where P keeps its mailbox as it starts on a backlog, and when it is through.
 places(SpawnOptions) ->

@@ -40,6 +40,8 @@ finish(Role, _) ->
 
 %% Deals with the input that was waiting when the role ended.
 -spec settle(role()) -> role().
+settle(#role{agenda = none} = Role) ->
+    Role;
 settle(#role{agenda = Agenda} = Role) ->
     lists:foldl(fun settle/2, Role#role{agenda = none}, mixed_choice_agenda:drain(Agenda)).
 

@@ -133,7 +133,8 @@ postpone(_, _, Role) ->
 
 %% Carries out the actions of init/1.
 -spec begin_with(mixed_choice_actions:plan(), role()) -> role().
-begin_with(Plan, Role) -> act(moved, Plan, Role).
+begin_with(Plan, Role) when Plan =:= #plan{} -> Role;
+begin_with(Plan, Role) -> carry_out(moved, Plan, Role).
 
 %%% Messages
 

@@ -83,8 +83,8 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
 ) -> step().
 start(Plan, Peers, Clock, Early, #role{ties = Ties} = Role) ->
     Agenda = lists:foldl(fun mixed_choice_agenda:defer/2, none, Early),
-    Tied = set_peers(Peers, Role#role{agenda = Agenda, ties = Ties#ties{clock = Clock}}),
-    resume(mixed_choice_move:begin_with(Plan, Tied)).
+    Tied = Ties#ties{peers = Peers, route = mixed_choice_peers:route(Peers), clock = Clock},
+    resume(mixed_choice_move:begin_with(Plan, Role#role{agenda = Agenda, ties = Tied})).
 
 %%% Input
 

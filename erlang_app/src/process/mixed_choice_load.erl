@@ -7,7 +7,7 @@
 %%   Keeping every mailbox there would slow each send.
 -module(mixed_choice_load).
 
--export([new/0, is_due/1, stride/1, look/2, look_if_due/2, find_end/3, can_go_on/1]).
+-export([new/0, is_due/1, stride/1, look/2, look_if_due/2, find_end/3, can_go_on/1, is_small/0]).
 
 -export_type([load/0]).
 
@@ -102,6 +102,10 @@ find_end(InHand, Session, Role) ->
             end
     after 0 -> none
     end.
+
+%% Whether it is cheap to hibernate, which copies all that the process holds.
+-spec is_small() -> boolean().
+is_small() -> process_info(self(), total_heap_size) < {total_heap_size, ?WORDS}.
 
 %% Whether a busy role has no mail to let through. Under a test the scheduler decides that.
 -spec can_go_on(role()) -> boolean().

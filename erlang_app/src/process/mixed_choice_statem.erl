@@ -53,6 +53,8 @@ handle_event(info, ?MESSAGE(Session, Tag, Message) = Mail, _, #process{key = Ses
     end;
 handle_event(info, ?MESSAGE(Session, _, _) = Mail, _, #process{key = Session} = Process) ->
     input(Mail, Process);
+handle_event(info, ?NOTICE(Session, settle), _, #process{key = Session}) ->
+    {keep_state_and_data, [{hibernate, mixed_choice_load:is_small()}]};
 handle_event({call, From}, '$mixed_choice_info', State, #process{role = Role}) ->
     {keep_state_and_data, [{reply, From, (mixed_choice_role:info(Role))#{state := State}}]};
 handle_event(internal, '$mixed_choice_raise', _, #process{load = {crashed, Exception, _}}) ->
@@ -169,15 +171,18 @@ terminate(Reason, _, #process{role = Role, key = Key, load = Load}) ->
 %% them, so a mark says where to stop.
 -spec unread(mixed_choice_wire:session() | mixed_choice_joining:joining()) ->
     fun(() -> mixed_choice:message() | none).
-unread(Joining) when is_tuple(Joining) ->
-    fun() -> none end;
 unread(Session) ->
-    self() ! ?MESSAGE(Session, last, none),
-    fun() ->
-        receive
-            ?MESSAGE(Session, _, Message) -> Message
-        after 0 -> none
-        end
+    case is_tuple(Session) orelse process_info(self(), message_queue_len) of
+        {message_queue_len, Length} when Length > 0 ->
+            self() ! ?MESSAGE(Session, last, none),
+            fun() ->
+                receive
+                    ?MESSAGE(Session, _, Message) -> Message
+                after 0 -> none
+                end
+            end;
+        _ ->
+            fun() -> none end
     end.
 
 -spec code_change(term(), state(), process(), term()) -> {ok, state(), process()} | term().

@@ -115,15 +115,10 @@ load(Protocol, Role, Callback) ->
 
 -spec check_callbacks(machine()) -> {ok, machine()} | {error, term()}.
 check_callbacks(#{callback := Callback, description := #{role := Role}} = Machine) ->
+    #{states := States} = Machine,
     Missing =
         [{init, 1} || not erlang:function_exported(Callback, init, 1)] ++
-            [
-                {Name, 3}
-             || #state{name = Name, phase = Phase} = State <- states(Machine),
-                not erlang:function_exported(Callback, Name, 3),
-                Phase =/= done,
-                allowed(moves(State)) =/= []
-            ],
+            missing(tuple_size(States), States, Callback, []),
     %% A test's stand-in serves every state with one function.
     case Missing =:= [] orelse Callback =:= mixed_choice_test_stand_in of
         true ->
@@ -131,6 +126,17 @@ check_callbacks(#{callback := Callback, description := #{role := Role}} = Machin
         false ->
             {error, {missing_callbacks, #{role => Role, module => Callback, functions => Missing}}}
     end.
+
+%% This runs as each role starts, and leaves no garbage.
+-spec missing(non_neg_integer(), States :: tuple(), module(), Missing) -> Missing when
+    Missing :: [{state(), 3}].
+missing(0, _, _, Missing) ->
+    Missing;
+missing(Position, States, Callback, Later) ->
+    #state{name = Name} = State = element(Position, States),
+    Needs = Name =/= done andalso not erlang:function_exported(Callback, Name, 3),
+    Missing = [{Name, 3} || Needs, allowed(moves(State)) =/= []] ++ Later,
+    missing(Position - 1, States, Callback, Missing).
 
 -spec is_loaded(module()) -> boolean().
 is_loaded(Module) ->

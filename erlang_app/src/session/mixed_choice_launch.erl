@@ -123,7 +123,10 @@ claim(Session, Roles, #launch{wire = Wire, order = #{protocol := Protocol}} = La
     mixed_choice_wire:cancel_timer(Wire, Launch#launch.patience),
     case Outcome of
         {ok, Members, Description} ->
-            {ok, Members, Description, terms(Members, Launch)};
+            case lists:keymember(host, 2, Members) of
+                true -> {ok, Members, Description, terms(Members, Launch)};
+                false -> {ok, Members, Description, Terms}
+            end;
         {error, Why} ->
             dismiss(Why, Candidates, Launch),
             Outcome

@@ -5,11 +5,14 @@
 %% under a supervisor, so the session suspends, changes and resumes the roles that it started.
 -module(mixed_choice_session).
 
--export([start/4, await/2, init/1]).
+-export([start/4, await/2, init/1, loop/3]).
 -export([system_continue/3, system_terminate/4, system_code_change/4, format_status/2]).
 
 -include("mixed_choice_wire.hrl").
 -include_lib("kernel/include/logger.hrl").
+
+%% In milliseconds.
+-define(SETTLES, 10).
 
 -type role() :: mixed_choice:role().
 -type protocol() :: mixed_choice:protocol().
@@ -31,6 +34,8 @@
     excused = [] :: [role()],
     lost = [] :: [{role(), Reason :: term()}],
     grace = none :: reference() | none,
+    %% How long it waits before settle/1.
+    settles :: timeout(),
     notify :: pid() | none,
     waiters = #{} :: #{pid() => Alias :: reference()},
     shutdown :: timeout(),
@@ -44,7 +49,8 @@
 %% A refused start is a value for the caller, and not an exit signal as well.
 -spec start(start | start_link, protocol(), roles(), options()) -> {ok, pid()} | {error, term()}.
 start(How, Protocol, Roles, Options) ->
-    proc_lib:How(?MODULE, init, [{How, self(), Protocol, Roles, Options}]).
+    Start = {How, self(), Protocol, Roles, Options},
+    proc_lib:How(?MODULE, init, [Start], infinity, [mixed_choice_spawn:roomy()]).
 
 %% Returns once the session's process has gone, so that nothing of it is left.
 -spec await(pid(), timeout()) -> mixed_choice:result() | {error, timeout | noproc | term()}.
@@ -71,12 +77,15 @@ result(Session, Otherwise) ->
 -spec init({start | start_link, pid(), protocol(), roles(), options()}) -> ok.
 init({How, Caller, Protocol, Roles, #{notify := Notify, shutdown := Shutdown} = Options}) ->
     process_flag(trap_exit, true),
+    mixed_choice_spawn:keep_no_room(),
     mixed_choice_spawn:label({Protocol, session}),
     case mixed_choice_launch:join(Protocol, Roles, Options) of
         {ok, Members, Description} ->
             proc_lib:init_ack(Caller, {ok, self()}),
+            Wire = mixed_choice_wire:current(),
             Session = #session{
-                wire = mixed_choice_wire:current(),
+                wire = Wire,
+                settles = hd([?SETTLES || Wire =:= real] ++ [infinity]),
                 description = Description,
                 members = Members,
                 alive = Members,
@@ -105,11 +114,20 @@ loop(Parent, Debug, #session{} = Session) ->
             terminate(Reason, session_stopped, Session);
         Mail ->
             loop(Parent, Debug, handle(Mail, Session))
+    after Session#session.settles ->
+        proc_lib:hibernate(?MODULE, loop, [Parent, Debug, settle(Session)])
     end;
 loop(_, _, {finished, Session}) ->
     terminate(normal, finished, Session);
 loop(_, _, {Cause, Session}) ->
     terminate(Cause, Cause, Session).
+
+%% A session that has lasted may be one of very many. It hibernates once, and so do its roles, which
+%% frees the room that they started with.
+-spec settle(#session{}) -> #session{}.
+settle(Session) ->
+    _ = [Pid ! ?NOTICE(self(), settle) || {_, Pid} <- own_roles(Session)],
+    Session#session{settles = infinity}.
 
 -spec handle(term(), #session{}) -> next().
 handle(?NOTICE(_, {Role, Report}), Session) ->
@@ -181,6 +199,8 @@ failed(Role, Reason, #session{description = Description, lost = Lost} = Session)
     end.
 
 -spec review(#session{}) -> next().
+review(#session{alive = [], lost = []} = Session) ->
+    {finished, Session};
 review(#session{alive = [], lost = Lost, members = Members} = Session) ->
     case [Role || {Role, _, _, _} <- Members, not lists:keymember(Role, 1, Lost)] of
         [] -> {erlang:insert_element(1, hd(Lost), role_failed), Session};
@@ -188,10 +208,10 @@ review(#session{alive = [], lost = Lost, members = Members} = Session) ->
     end;
 %% A role that was counted as failed may be hung. Once only such roles are left, they get as long
 %% as any role gets to shut down.
-review(#session{grace = none, playing = [_ | _] = Playing, shutdown = Time} = Session) when
+review(#session{grace = none, excused = [_ | _], playing = [_ | _], shutdown = Time} = Session) when
     is_integer(Time)
 ->
-    case Playing -- Session#session.excused of
+    case Session#session.playing -- Session#session.excused of
         [] ->
             #session{wire = Wire} = Session,
             Grace = mixed_choice_wire:start_timer(Wire, Time, false, ?NOTICE(self(), grace)),
@@ -228,6 +248,8 @@ log(Role, Reason, #session{description = #{protocol := Protocol}}) ->
     ?LOG_ERROR(Text, [Protocol, Role, Reason, 30], #{domain => [otp, mixed_choice]}).
 
 -spec outlive([member()], timeout()) -> ok.
+outlive([], _) ->
+    ok;
 outlive(Members, Time) ->
     Processes = maps:from_list([{Monitor, Pid} || {_, process, Pid, Monitor} <- Members]),
     mixed_choice_spawn:outlive(self(), Processes, Time).

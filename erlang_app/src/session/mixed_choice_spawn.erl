@@ -1,7 +1,7 @@
 %% @private Starts a role's process, and waits for such processes to end.
 -module(mixed_choice_spawn).
 
--export([lone_role/4, local/2, remote/2, enter/2, label/1]).
+-export([lone_role/4, local/2, remote/2, enter/2, label/1, roomy/0, keep_no_room/0]).
 -export([outlive/3, kill/1, deadline/1, remaining/1]).
 
 -export_type([order/0, deadline/0]).
@@ -9,6 +9,8 @@
 -include("mixed_choice_wire.hrl").
 
 -define(JOIN_TIMEOUT, 60000).
+%% In words.
+-define(ROOMY, 987).
 %% How long a role that has been killed may take to be gone. Its node may have stopped answering.
 -define(DYING, 250).
 
@@ -37,9 +39,26 @@ lone_role(How, Protocol, Role, {Callback, Args, Options}) ->
 
 -spec local(order(), {role(), player()}) -> pid().
 local(Order, {_, Player} = Part) ->
-    Pid = proc_lib:spawn_opt(?MODULE, enter, [Order, Part], flags(Order, Player)),
+    Flags =
+        case flags(Order, Player) of
+            [link] -> [link, roomy()];
+            Owners -> Owners
+        end,
+    Pid = proc_lib:spawn_opt(?MODULE, enter, [Order, Part], Flags),
     true = is_pid(Pid),
     Pid.
+
+%% A short session would spend a third of its time growing its processes' heaps, so they start with
+%% room. One that lasts hands it back: see mixed_choice_session:settle/1.
+-spec roomy() -> {min_heap_size, pos_integer()}.
+roomy() -> {min_heap_size, ?ROOMY}.
+
+%% The room is for the start alone.
+-spec keep_no_room() -> ok.
+keep_no_room() ->
+    {min_heap_size, Usual} = erlang:system_info(min_heap_size),
+    _ = process_flag(min_heap_size, Usual),
+    ok.
 
 %% Does not wait, since the node may never answer. The request's id is also a monitor.
 -spec remote(order(), {role(), player()}) -> reference().
@@ -56,6 +75,7 @@ flags(#{session := Session}, {_, _, Options}) ->
 %% The start of a role's process. Roles start side by side, each on its own node.
 -spec enter(order(), {role(), player()}) -> ok.
 enter(#{protocol := Protocol, seed := Seed} = Order, {Role, {Callback, Args, Options}}) ->
+    _ = is_map_key(spawn_opt, Options) orelse keep_no_room(),
     _ = Seed =:= none orelse rand:seed(exsss, {Seed, erlang:phash2(Role), 0}),
     Refuse = fun(Why) ->
         mixed_choice_claim:refuse(mixed_choice_wire:current(), Order, Role, Why)
