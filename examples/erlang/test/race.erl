@@ -29,7 +29,8 @@ start(Protocol, Roles) ->
     {ok, Session} = mixed_choice:start(Protocol, Roles, #{trace => self()}),
     Session.
 
-%% A player that stops once: when it comes to rest in a state, or when its state timeout fires.
+%% A player that stops once: at its `start', when it comes to rest in a state, or when its state
+%% `timeout' fires.
 hold({Callback, Args}, Where) ->
     Test = self(),
     Watch = fun(armed, Event, _) ->
@@ -46,6 +47,7 @@ hold({Callback, Args}, Where) ->
     {Callback, Args, #{debug => [{install, {Watch, armed}}]}}.
 
 is_at(timeout, {_, {info, {timeout, _, {_, _, state_timeout}}}, _}) -> true;
+is_at(start, {in, {info, {_, _, {go, _}}}, _}) -> true;
 is_at(State, {consume, _, _, State}) -> true;
 is_at(_, _) -> false.
 

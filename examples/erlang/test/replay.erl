@@ -16,8 +16,6 @@
     channels = #{},
     %% The side on which each frame was decided, by the path of its left side.
     decided = #{},
-    %% The roles that some turn counted as failed.
-    excused = [],
     %% By role, the position of its last event before the first cut.
     seen = #{},
     position = 0,
@@ -68,8 +66,7 @@ event(sent, From, To, Message, #run{roles = Roles} = Run) ->
         [{{turn, Mixed}, _, _, _, _, _, _} = Move] ->
             [_ | Outer] = Left = frame(Mixed, Path),
             Right = [{Mixed, right} | Outer],
-            #{mixed := #{Mixed := #{failed := Failed}}} = machine(From, Run),
-            Turned = decide(Left, right, Run#run{excused = Failed ++ Run#run.excused}),
+            Turned = decide(Left, right, Run),
             move(From, Move, Right, post(From, To, Message, Right, Turned));
         [] ->
             throw({cannot_send, Message})
@@ -158,7 +155,9 @@ ended({ok, Results}, #run{roles = All, cuts = Cuts} = Run) ->
     Finished = maps:to_list(maps:with(maps:keys(Results), All)),
     Lost = maps:keys(All) -- maps:keys(Results),
     [throw({no_result, Name}) || Name <- Lost -- [Name || {killed, Name} <- Cuts]],
-    [throw({not_excused, Name}) || Name <- Lost -- Run#run.excused],
+    #{mixed := Choices} = machine(hd(maps:keys(All)), Run),
+    Failable = [Name || #{failed := Names} <- maps:values(Choices), Name <- Names],
+    [throw({may_not_fail, Name}) || Name <- Lost -- Failable],
     [throw({unfinished, Name}) || {Name, #role{state = State}} <- Finished, State =/= done],
     [throw({purged_a_live_message, Name}) || {Name, #role{ending = true}} <- Finished],
     %% All end on one path, though a role that leaves early sees only its start.

@@ -81,7 +81,7 @@ wrong_traces_are_caught(_Config) ->
         {purged_a_live_message, [Sent, {killed, a}, Purged, Turn], Killed(a)},
         {unfinished, [Sent, Turn, Purged], Done},
         {no_result, [Sent, Turn, Purged, Switch], {ok, #{b => data}}},
-        {not_excused, [Turn, {killed, a}], {ok, #{b => data}}},
+        {may_not_fail, [Turn, {killed, a}], {ok, #{b => data}}},
         {wrong_result, [Sent, {killed, a}], Killed(b)},
         {wrong_result, [Sent], Killed(a)}
     ],
@@ -278,17 +278,18 @@ ties() ->
     [{link, Link} || Link <- Links] ++ [{monitor, Monitor} || Monitor <- Monitors] ++
         [{message, Message} || Message <- Messages].
 
-%% The code server and logger each keep a row for a module that is used for the first time.
+%% The code server, logger and the runtime each keep something for a module that is first used.
 rows() ->
     Tables = [
         {ets:info(Table, name), ets:info(Table, size)}
      || Table <- ets:all(), ets:info(Table, owner) =/= whereis(code_server)
     ],
-    Terms = [Key || {Key, _} <- persistent_term:get(), not is_loggers(Key)],
+    Terms = [Key || {Key, _} <- persistent_term:get(), not is_per_module(Key)],
     [{rows, Table} || Table <- Tables] ++ [{term, Key} || Key <- Terms].
 
-is_loggers({logger_config, _}) -> true;
-is_loggers(_) -> false.
+is_per_module({logger_config, _}) -> true;
+is_per_module({mixed_choice_machine, _, _}) -> true;
+is_per_module(_) -> false.
 
 %%% The repository's protocols
 
