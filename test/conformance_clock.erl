@@ -20,8 +20,9 @@ time(Board) -> ets:lookup_element(Board, time, 2).
 
 set_time(Time, Board) -> ets:insert(Board, {time, Time}).
 
-enable(true) -> erlang:trace_pattern({erlang, start_timer, '_'}, [{'_', [], [{return_trace}]}]);
-enable(false) -> erlang:trace_pattern({erlang, start_timer, '_'}, false).
+enable(On) ->
+    erlang:trace_pattern({erlang, start_timer, '_'}, On andalso [{'_', [], [{return_trace}]}]),
+    erlang:trace_pattern({erlang, cancel_timer, '_'}, On).
 
 watch(Pid) -> erlang:trace(Pid, true, [call, monotonic_timestamp]).
 
@@ -32,17 +33,20 @@ running(Time, Timers) ->
     receive
         {trace_delivered, _, Flush} -> ok
     end,
-    lists:sort([T || {_, Ref, _} = T <- started(Time) ++ Timers, erlang:read_timer(Ref) =/= false]).
+    lists:sort(follow(Time, Timers)).
 
-started(Time) ->
+%% erlang:read_timer/1 would not do: OTP 29 loses sight of a timer once its process is suspended.
+follow(Time, Timers) ->
     receive
         {trace_ts, _, call, {erlang, start_timer, [Length, _, Note | Options]}, Stamp} ->
             Now = erlang:convert_time_unit(Stamp, nanosecond, millisecond),
-            Ticks = ticks(Length, Options, Now),
+            Due = Time + ticks(Length, Options, Now),
             receive
-                {trace_ts, _, return_from, _, Ref, _} -> [{Time + Ticks, Ref, Note} | started(Time)]
-            end
-    after 0 -> []
+                {trace_ts, _, return_from, _, Ref, _} -> follow(Time, [{Due, Ref, Note} | Timers])
+            end;
+        {trace_ts, _, call, {erlang, cancel_timer, [Ref | _]}, _} ->
+            follow(Time, lists:keydelete(Ref, 2, Timers))
+    after 0 -> Timers
     end.
 
 fire({_, Ref, Note}, Pid) ->

@@ -222,7 +222,7 @@ settle(Time, #{subject := Subject, peer := Peer, timers := Timers, reports := Be
     case reports() of
         [] ->
             World#{
-                timers := conformance_clock:running(Time, Timers),
+                timers := [T || How =/= ended, T <- conformance_clock:running(Time, Timers)],
                 reports := Before ++ [hibernating || How =:= hibernating]
             };
         Reports ->
