@@ -17,12 +17,14 @@ all() ->
         sender_learns_abandoned_rounds,
         postponed_switch_reports_rounds_once,
         abandoned_inner_right_side_is_purged,
+        nothing_is_held_for_a_finished_sender,
         finished_role_purges_latecomers,
         pure_sender_sees_interrupt,
         pure_sender_answers_sys,
         mail_does_not_starve_a_role,
         purges_keep_their_order_at_the_end,
         tags_do_not_grow,
+        old_turns_are_not_read_again,
         shortcuts_agree_with_the_nif,
         nif_refuses_malformed_terms
     ].
@@ -38,6 +40,11 @@ init_per_suite(Config) ->
         "global protocol Stream(role P, role Q, role R) {"
         "  rec X { mixed { item(N) from Q to P; item(N) from Q to R; continue X; }"
         "          or { halt() from P to R; halt() from P to Q; } } }"
+        "global protocol Handover(role Boss, role Worker, role Store) {"
+        "  mixed { mixed { empty() from Store to Worker; rest() from Worker to Store, Boss; }"
+        "          or { part() from Worker to Store; busy() from Worker to Boss; }"
+        "          fine() from Boss to Worker, Store; }"
+        "  or { dismiss() from Boss to Worker, Store; close() from Boss to Store; } }"
         "global protocol Two(role P, role Q, role R) {"
         "  first() from R to P; one(N) from Q to P; two(N) from Q to P; three(N) from Q to P; }",
         Config
@@ -177,6 +184,28 @@ abandoned_inner_right_side_is_purged(_) ->
     expect(b, [{took, {a, job}}, {took, {c, report}}]),
     mixed_choice:stop(Session).
 
+%% Worker's `part' is from a right side that Store never enters, and Worker says nothing after it.
+nothing_is_held_for_a_finished_sender(_) ->
+    {Session, #{boss := Boss, worker := Worker, store := Store}} =
+        puppet:session(handover, [boss, worker, store]),
+    Test = self(),
+    puppet:act(Worker, fun(Data) ->
+        Test ! deciding,
+        receive
+            go -> {send, store, {worker, part}, Data, []}
+        end
+    end),
+    receive
+        deciding -> ok
+    end,
+    send(Boss, worker, dismiss),
+    send(Boss, store, dismiss),
+    expect(store, [{abandoned, 2}, {took, {boss, dismiss}}]),
+    Worker ! go,
+    expect(store, [{purged, {worker, part}}]),
+    ?assertMatch(#{state := await_close, held := 0}, puppet:settled(Store)),
+    mixed_choice:stop(Session).
+
 finished_role_purges_latecomers(_) ->
     {Session, #{p := P, q := Q, r := R}} = puppet:session(feed, [p, q, r]),
     sys:suspend(R),
@@ -280,13 +309,31 @@ shortcuts_agree_with_the_nif(_) ->
     Deeper = fun(_, Maps) -> lists:usort([Step(Map, Move) || Map <- Maps, Move <- Moves]) end,
     ?assert(length(lists:foldl(Deeper, [Root, Right], lists:seq(1, 4))) > 100).
 
+%% A role that stays uncommitted in mixed choice 0 remembers every turn in 1. The oldest is replaced
+%% by a term that the NIF would refuse, if a later round made it read so far back.
+old_turns_are_not_read_again(_) ->
+    Round = fun(_, Map0) ->
+        Map = mixed_choice_nif:advance(Map0, [], [0, 1]),
+        {Tag, _, _, _} = Turned = mixed_choice_nif:turn(Map, 1),
+        ?assertEqual({switch, 1}, mixed_choice_nif:stale(Map, Tag)),
+        ?assertEqual({1, Turned}, mixed_choice_nif:switch(Map, Tag)),
+        ?assertEqual(stale, mixed_choice_nif:stale(Turned, element(1, Map))),
+        Turned
+    end,
+    Rounds = fun(Map) -> lists:foldl(Round, Map, lists:seq(1, 100)) end,
+    {_, _, Trail, _} = Old = Rounds(mixed_choice_commitments:new([])),
+    ?assertEqual(100, length(Trail)),
+    {_, _, Longer, _} = Rounds(setelement(3, Old, lists:droplast(Trail) ++ [unread])),
+    ?assertEqual({200, unread}, {length(Longer), lists:last(Longer)}).
+
 tags_do_not_grow(_) ->
     {Session, #{client := Client, server := Server}} = puppet:session(retry_loop, [client, server]),
     Round = fun(N) ->
         sys:suspend(Client),
         send(Server, client, too_slow),
         puppet:settled(Server),
-        {messages, [{_, Session, Tag, _}]} = process_info(Client, messages),
+        {messages, Mail} = process_info(Client, messages),
+        [Tag] = [Tag || {_, _, Tag, _} <- Mail],
         sys:resume(Client),
         expect(client, [{abandoned, 1}, {took, {server, too_slow}}]),
         send(Client, server, {request, N}),

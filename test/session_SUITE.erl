@@ -26,6 +26,8 @@ all() ->
         stop_kills_a_hung_role,
         killed_session_takes_its_roles,
         supervised,
+        lists_of_pairs_stand_for_maps,
+        casts_from_before_the_start_come_first,
         one_session_per_client,
         a_role_joins_once,
         refused_start_leaves_a_lone_role_free,
@@ -281,6 +283,35 @@ supervised(_) ->
     {messages, Mail} = process_info(self(), messages),
     ?assertEqual([], [Result || {trace, _, 'receive', {mixed_choice, _, Result}} <- Mail]).
 
+lists_of_pairs_stand_for_maps(_) ->
+    #{a := {Callback, Args, _}, b := B} = players(),
+    Roles = [{a, {Callback, Args, [{hibernate_after, 60000}]}}, {b, B}],
+    #{id := ping, start := {Module, Function, Arguments}} =
+        mixed_choice:child_spec([{protocol, ping}, {roles, Roles}, {trace, self()}, {trace, off}]),
+    {ok, Session} = apply(Module, Function, Arguments),
+    play(Session),
+    ?assertMatch({ok, #{a := _, b := _}}, mixed_choice:await(Session, 10000)),
+    {messages, Mail} = process_info(self(), messages),
+    ?assert(lists:member({mixed_choice_trace, Session, {sent, a, b, {a, ping, 1}}}, Mail)),
+    ?assertMatch({error, {unknown_option, hue, _}}, mixed_choice:start(ping, Roles, [{hue, 1}])),
+    ?assertError({missing_options, [protocol, roles]}, mixed_choice:child_spec([{roles, Roles}])).
+
+%% B would otherwise take the ping, answer it, and finish without them.
+casts_from_before_the_start_come_first(_) ->
+    Echo = fun
+        (_, cast, {a, ping, N}, Data) -> gen_ping_b:send_pong(N, Data);
+        (_, _, _, _) -> default
+    end,
+    {ok, B} = mixed_choice:start_role(ping, b, player(ping, b, #{on => Echo})),
+    [gen_statem:cast(B, {note, N}) || N <- lists:seq(1, 10)],
+    Ping = fun
+        (_, internal, ready, Data) -> gen_ping_a:send_ping(1, Data);
+        (_, _, _, _) -> default
+    end,
+    {ok, Session} = mixed_choice:start(ping, #{a => player(ping, a, #{on => Ping}), b => B}),
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)),
+    expect(b, [{await_ping, cast, {note, N}} || N <- lists:seq(1, 10)]).
+
 one_session_per_client(_) ->
     Echo = #{on => fun(_, cast, {a, ping, N}, Data) -> gen_ping_b:send_pong(N, Data) end},
     Worker = #{
@@ -363,7 +394,8 @@ foreign_messages_are_dropped(_) ->
     sys:suspend(B),
     send(A, b, {ping, old}),
     puppet:settled(A),
-    {messages, [Captured]} = process_info(B, messages),
+    {messages, Mail} = process_info(B, messages),
+    [Captured] = [Message || {_, _, _, _} = Message <- Mail],
     sys:resume(B),
     mixed_choice:stop(Earlier),
     _ = puppet:events(b),

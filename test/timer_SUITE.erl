@@ -8,7 +8,7 @@
 -import(puppet, [send/3, expect/2, act/2]).
 -import(role_SUITE, [serve/1, first/1, on_request/1]).
 
-%% As in role_SUITE, each case takes both paths.
+%% A traced role takes each step the long way, so each case runs with and without a tracer.
 all() ->
     [{group, traced}, {group, untraced}].
 
@@ -24,6 +24,8 @@ cases() ->
         zero_timeout_from_init_ends_with_its_round,
         fired_timeout_can_still_be_cancelled,
         event_timeout_ignores_purged_messages,
+        update_does_not_fire_a_timeout,
+        timeout_starts_when_its_callback_returns,
         named_timeout_spans_states,
         init_can_set_timeouts
     ].
@@ -170,6 +172,40 @@ event_timeout_ignores_purged_messages(_) ->
     ?assertEqual([], timers(Server)),
     act(Server, fun(_) -> {keep_state_and_data, 1} end),
     expect(server, [{first(server), timeout, 1}]),
+    mixed_choice:stop(Session).
+
+%% The update comes in the same turn as the start.
+update_does_not_fire_a_timeout(_) ->
+    Try = fun(Timer) ->
+        {Session, _, Server} = serve(fun
+            (_, internal, ready, _) ->
+                {keep_state_and_data, [{Timer, 60000, old}, {next_event, internal, change}]};
+            (_, internal, change, _) ->
+                {keep_state_and_data, {Timer, update, new}}
+        end),
+        puppet:settled(Server),
+        ?assertEqual({[{Timer, new}], []}, {timers(Server), puppet:events(server)}),
+        mixed_choice:stop(Session),
+        puppet:events(server)
+    end,
+    lists:foreach(Try, [state_timeout, {timeout, named}]).
+
+%% The next callback of the same turn waits for the timer's own message.
+timeout_starts_when_its_callback_returns(_) ->
+    {Session, Client, _} = serve(fun
+        (_, cast, {client, request, _}, Data) ->
+            {next_state, send_reply, Data, {{timeout, deadline}, 1, passed}};
+        (send_reply, internal, ready, _) ->
+            receive
+                {timeout, _, _} = Fired -> self() ! Fired
+            after 10000 -> exit(never_started)
+            end,
+            keep_state_and_data;
+        (_, _, _, _) ->
+            default
+    end),
+    send(Client, server, {request, 1}),
+    expect(server, [{send_reply, {timeout, deadline}, passed}]),
     mixed_choice:stop(Session).
 
 named_timeout_spans_states(_) ->

@@ -24,7 +24,8 @@ run() ->
     [
         {growth_time, lists:max(Times)},
         {growth_memory, lists:max(Memories)},
-        {tag_bytes, lists:max(Tags)}
+        {tag_bytes, lists:max(Tags)},
+        {growth_time_uncommitted, element(1, measure({uncommitted, a, [{b, 0.0}, {c, 1.0}]}))}
     ].
 
 %% One old session is timed in turn with young ones, so that the machine's drift affects both.
@@ -33,16 +34,17 @@ measure(Scenario) ->
     Old = start(Scenario, ?OLD),
     Sample = fun(_) ->
         Young = start(Scenario, ?YOUNG),
-        Memory = memory(Old) / memory(Young),
         YoungTime = bench_runtime:time(fun() -> play(?WINDOW, Young) end),
         OldTime = bench_runtime:time(fun() -> play(?WINDOW, Old) end),
         stop(Young),
-        {OldTime / YoungTime, Memory}
+        OldTime / YoungTime
     end,
-    {Times, Memories} = lists:unzip(lists:map(Sample, lists:seq(1, ?SAMPLES))),
-    Bytes = largest_tag(Old),
-    stop(Old),
-    {bench_runtime:median(Times), bench_runtime:median(Memories), Bytes}.
+    Time = bench_runtime:median(lists:map(Sample, lists:seq(1, ?SAMPLES))),
+    %% Last, since the rounds after a full collection would pay for it.
+    Other = start(Scenario, ?YOUNG),
+    Figures = {Time, memory(Old) / memory(Other), largest_tag(Old)},
+    lists:foreach(fun stop/1, [Old, Other]),
+    Figures.
 
 -spec start(scenario(), pos_integer()) -> game().
 start({Protocol, Pacer, Others}, Rounds) ->
