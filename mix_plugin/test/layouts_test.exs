@@ -45,7 +45,9 @@ defmodule LayoutsTest do
     assert list(dir, "apps/billing/lib/**/*.ex") == ["apps/billing/lib/billing/lookup/server.ex"]
 
     edit(dir, "apps/shop/protocols/order.scr", "(A, B);", "(A, C);")
-    assert {:error, [%{file: file, position: {2, _}}]} = diagnose(dir)
+    assert fails(dir, "compile") =~ "error[name]"
+    # Mix 1.20 returns :ok for an umbrella, whichever compiler has failed.
+    assert {_, [%{severity: :error, file: file, position: {2, _}}]} = diagnose(dir)
     assert String.ends_with?(file, "/apps/shop/protocols/order.scr") and File.exists?(file)
     ok(dir, "clean")
     assert list(dir, "apps/*/src") == []

@@ -41,6 +41,7 @@ defmodule TasksTest do
           {"gen extra", "Unexpected argument extra"},
           {"check --fromat json", "--fromat"},
           {"check --format dot", "--format is one of text, json, not dot"},
+          {"check --embed B", "B cannot be embedded: it must have one peer"},
           {"project -p Gone", "The protocols are: Lookup, Timeout"},
           {"graph --global --role A", "--global or --role, not both"},
           {"explore --queue 0", "--queue takes a whole number from 1 up, not 0"},
