@@ -98,7 +98,7 @@ impl<'a> Writer<'a> {
             lines.extend(noticed.take(LISTED).map(|it| {
                 format!(
                     "- The right side can go on to a mixed choice without telling {}, so the \
-                     runtime sends it a notice, which no callback sees.",
+                     runtime sends it a notice, which no state function sees.",
                     self.role(it.role)
                 )
             }));
