@@ -6,6 +6,9 @@
 //!
 //! Times are those of the `mixed-choice` command at that path, from its start to its exit.
 
+#[path = "../native/core/tests/check/large.rs"]
+mod large;
+
 use mixed_choice_core::compile;
 use mixed_choice_core::diagnostic::render;
 use mixed_choice_core::source::NoImports;
@@ -82,11 +85,17 @@ fn main() {
     let command = std::env::args().skip(1).find(|argument| !argument.starts_with("--"));
     let command = command.expect("the path of the mixed-choice command is given");
     let (short, long) = (chain(2000), chain(20_000));
+    let [hub, hub_telling_all] = large::hubs(200);
     for (name, text) in [
         ("chain", &short),
         ("choices", &protocol(3, (0..40).map(|n| choice(3, n)))),
         ("mixed_choices", &protocol(3, (0..40).map(|n| mixed(3, n)))),
         ("roles", &protocol(50, [choice(50, 0), mixed(50, 0)])),
+        ("boss", &large::boss(140)),
+        ("hub", &hub),
+        ("hub_telling_all", &hub_telling_all),
+        ("events", &large::events(40)[0]),
+        ("undecided", &large::row(80)),
     ] {
         println!("check_{name}_seconds {:.5}", median(timer(&command, name, text)));
     }

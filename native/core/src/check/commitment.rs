@@ -6,6 +6,7 @@ use super::budget::Limited;
 use super::fault::{Fault, Faults};
 use super::flow::{Flow, Roles};
 use super::frontier::{Cases, Frontier};
+use super::mixed_set::MixedSet;
 use super::shape::{Race, Shape};
 use super::telling;
 use crate::global::{Message, Node, NodeId, RoleId};
@@ -22,23 +23,23 @@ pub struct Commitment<'a> {
     notices: Vec<BTreeMap<NodeId, Vec<RoleId>>>,
 }
 
-/// The mixed choices in which the two roles of a message may be uncommitted, in order.
+/// The mixed choices in which the two roles of a message may be uncommitted.
 #[derive(Clone, Default)]
 struct Open {
-    sender: Vec<MixedId>,
-    receiver_before: Vec<MixedId>,
-    receiver_after: Vec<MixedId>,
+    sender: MixedSet,
+    receiver_before: MixedSet,
+    receiver_after: MixedSet,
 }
 
 impl Commitment<'_> {
     /// The mixed choices in which a role may be uncommitted when it comes to one of its messages.
-    pub fn open_before(&self, message: NodeId, role: RoleId) -> &[MixedId] {
+    pub fn open_before(&self, message: NodeId, role: RoleId) -> &MixedSet {
         let open = &self.open[message.0];
         if self.flow.message(message).from == role { &open.sender } else { &open.receiver_before }
     }
 
     /// Those in which it still may be, once it has sent or taken the message.
-    pub fn open_after(&self, message: NodeId, role: RoleId) -> &[MixedId] {
+    pub fn open_after(&self, message: NodeId, role: RoleId) -> &MixedSet {
         let open = &self.open[message.0];
         if self.flow.message(message).from == role { &open.sender } else { &open.receiver_after }
     }
@@ -114,11 +115,6 @@ impl<'a> Commitment<'a> {
     ) -> Limited<()> {
         let (flow, Race { id: mixed, choice, left, .. }) = (self.flow, race);
         let Findings { faults, explicit, stars, .. } = found;
-        let note = |open: &mut Vec<MixedId>| {
-            if open.last() != Some(mixed) {
-                open.push(*mixed);
-            }
-        };
         let mut frontier = Frontier::new(flow, cases);
         let absent = frontier.reach(left.start, flow.live(choice.node))?;
         faults.blame(flow.budget, absent, Fault::AbsentOnLeft)?;
@@ -128,7 +124,7 @@ impl<'a> Commitment<'a> {
                 Node::Message { message, next } => {
                     let (from, to, here) = (message.from, message.to, &mut self.open[id.0]);
                     if open.contains(from.0) {
-                        note(&mut here.sender);
+                        here.sender.push(*mixed);
                     }
                     if open.contains(to.0) {
                         let commits = if to == choice.observer {
@@ -138,8 +134,8 @@ impl<'a> Commitment<'a> {
                             !open.contains(from.0)
                         };
                         labels.record(id, message, commits);
-                        note(&mut here.receiver_before);
-                        if commits { open.remove(to.0) } else { note(&mut here.receiver_after) }
+                        here.receiver_before.push(*mixed);
+                        if commits { open.remove(to.0) } else { here.receiver_after.push(*mixed) }
                     }
                     for role in [from.min(to), from.max(to)] {
                         if open.contains(role.0) && !flow.is_live(*next, role) {

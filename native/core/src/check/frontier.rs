@@ -9,7 +9,8 @@ use super::budget::Limited;
 use super::flow::{Flow, Roles};
 use crate::global::{Node, NodeId, RoleId};
 use fixedbitset::FixedBitSet;
-use std::collections::{BTreeSet, HashMap};
+use foldhash::HashMap;
+use std::collections::BTreeSet;
 
 /// Numbers the cases that a walk must tell apart: that a role is uncommitted, and that it is while
 /// one that sends to it is, or is not.
@@ -17,6 +18,8 @@ pub struct Cases {
     /// For each role, those that send to it, each with the first of two numbers.
     senders: Vec<Vec<(usize, usize)>>,
     count: usize,
+    /// The nodes at which ways meet.
+    joins: FixedBitSet,
 }
 
 impl Cases {
@@ -28,7 +31,10 @@ impl Cases {
             senders[to].push((from, count));
             count += 2;
         }
-        Self { senders, count }
+        let joins = flow.nodes().filter(|&(id, node)| {
+            flow.predecessors(id).len() > 1 || matches!(node, Node::Loop { .. })
+        });
+        Self { senders, count, joins: joins.map(|(id, _)| id.0).collect() }
     }
 }
 
@@ -36,8 +42,8 @@ pub struct Frontier<'a> {
     flow: &'a Flow<'a>,
     cases: &'a Cases,
     work: Vec<(NodeId, Roles)>,
-    /// The cases seen at each node where ways meet.
-    seen: HashMap<NodeId, FixedBitSet>,
+    /// At each node where ways meet: the cases seen, and the latest set, which often comes again.
+    seen: HashMap<NodeId, (FixedBitSet, Roles)>,
     /// The nodes passed since the budget was last charged.
     unpaid: usize,
 }
@@ -49,7 +55,7 @@ impl<'a> Frontier<'a> {
     const PASSES_PER_STEP: usize = 4;
 
     pub fn new(flow: &'a Flow<'a>, cases: &'a Cases) -> Self {
-        Self { flow, cases, work: Vec::new(), seen: HashMap::new(), unpaid: 0 }
+        Self { flow, cases, work: Vec::new(), seen: HashMap::default(), unpaid: 0 }
     }
 
     pub fn next(&mut self) -> Option<(NodeId, Roles)> {
@@ -82,10 +88,15 @@ impl<'a> Frontier<'a> {
         if uncommitted.is_clear() {
             return Ok(false);
         }
-        if flow.predecessors(node).len() < 2 && !matches!(flow.node(node), Node::Loop { .. }) {
+        if !cases.joins.contains(node.0) {
             return Ok(true);
         }
-        let seen = self.seen.entry(node).or_insert_with(|| FixedBitSet::with_capacity(cases.count));
+        let (seen, latest) = self.seen.entry(node).or_default();
+        if latest == uncommitted {
+            return Ok(false);
+        }
+        latest.clone_from(uncommitted);
+        seen.grow(cases.count);
         let (mut new, mut looks) = (false, cases.count / 16);
         for role in uncommitted.ones() {
             new |= !seen.put(role);

@@ -7,6 +7,7 @@ mod failure;
 mod fault;
 pub(crate) mod flow;
 mod frontier;
+pub(crate) mod mixed_set;
 mod purge;
 pub(crate) mod shape;
 mod telling;

@@ -11,13 +11,6 @@ use fixedbitset::FixedBitSet;
 pub struct Frames(Vec<MixedId>);
 
 impl Frames {
-    /// Some distinct mixed choices, each of which may have been entered before any other.
-    pub fn in_any_order(all: &[MixedId]) -> Self {
-        let mut frames = all.repeat(2);
-        frames.dedup();
-        Self(frames)
-    }
-
     pub fn len(&self) -> usize {
         self.0.len()
     }
@@ -29,8 +22,30 @@ impl Frames {
         self.0.iter().copied().filter(|mixed| !seen.put(mixed.0.into())).collect()
     }
 
-    pub fn any(&self, test: impl Fn(MixedId) -> bool) -> bool {
-        self.0.iter().copied().any(test)
+    /// Forgets which mixed choices were entered after the last of the role's `own`, and in what
+    /// order, so that states which differ only in that are one. Any of `possible` may have been,
+    /// unless it is known to be open only from before. `entered` are not yet among the frames.
+    pub fn blur(
+        &mut self,
+        own: impl Fn(&MixedId) -> bool,
+        entered: &[MixedId],
+        mut possible: Vec<MixedId>,
+    ) {
+        let index = |mixed: &MixedId| usize::from(mixed.0);
+        let tracked = self.0.iter().rposition(own).map_or(0, |at| at + 1);
+        let mut only_before: FixedBitSet = self.0[..tracked].iter().map(index).collect();
+        if tracked > 0 {
+            let later: FixedBitSet = self.0[tracked..].iter().chain(entered).map(index).collect();
+            only_before.difference_with(&later);
+            possible.retain(|mixed| !only_before.contains(index(mixed)));
+        }
+        // Of one that occurs both before and after, the first frame stays and the last moves on.
+        self.0.truncate(tracked);
+        let mut seen = FixedBitSet::with_capacity(only_before.len());
+        self.0.retain(|mixed| !seen.put(index(mixed)) || possible.binary_search(mixed).is_err());
+        self.0.extend(possible.iter().filter(|mixed| !seen.contains(index(mixed))));
+        self.0.extend(possible);
+        self.0.dedup();
     }
 
     pub fn enter(&mut self, mixed: MixedId) {

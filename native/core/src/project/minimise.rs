@@ -4,7 +4,7 @@ use super::{Draft, DraftState, Move, same_payload};
 use crate::check::flow::Flow;
 use crate::global::{Payload, RoleId};
 use crate::machine::{Kind, MixedId};
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 

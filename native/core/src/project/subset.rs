@@ -6,11 +6,12 @@ use super::tracking::{Allowance, Tracking};
 use super::view::{Offer, Stop, View};
 use super::{Analysis, Draft, DraftState, Move};
 use crate::check::budget::{Limit, Limited};
+use crate::check::mixed_set::{self, MixedSet};
 use crate::global::{NodeId, RoleId};
 use crate::limits::STATES;
 use crate::machine::{Kind, MixedId};
 use fixedbitset::FixedBitSet;
-use std::collections::HashMap;
+use foldhash::{HashMap, HashMapExt};
 use std::rc::Rc;
 
 /// The steps that a move is charged for being found.
@@ -159,8 +160,8 @@ impl Builder<'_> {
         // A notice says of the earlier mixed choices what its sender knows.
         let sender = flow.message(messages[0]).from;
         let witness = if *notice { sender } else { self.role };
-        let lists = messages.iter().map(|&id| commitment.open_after(id, witness));
-        let mut kept = if source.open.is_empty() { Vec::new() } else { self.union(lists)? };
+        let sets = messages.iter().map(|&id| commitment.open_after(id, witness));
+        let mut kept = if source.open.is_empty() { Vec::new() } else { self.union(sets)? };
         kept.retain(|mixed| source.open.binary_search(mixed).is_ok());
         if let Some(taken) = kind.right_side().filter(|_| !kept.is_empty()) {
             // Whatever was entered after the frame that goes right is abandoned with it. Where
@@ -189,15 +190,16 @@ impl Builder<'_> {
         Ok(Move { kind, message: messages[0], notice, commits, enters, target })
     }
 
-    /// All that is in some lists, in order.
-    fn union<'l>(&self, lists: impl Iterator<Item = &'l [MixedId]>) -> Limited<Vec<MixedId>> {
-        let mut all = Vec::new();
-        for list in lists {
-            self.analysis.flow.budget.spend(1 + list.len() / IDS_PER_STEP)?;
-            all.extend_from_slice(list);
+    /// All that is in some sets, in order.
+    fn union<'s>(&self, sets: impl Iterator<Item = &'s MixedSet>) -> Limited<Vec<MixedId>> {
+        let (budget, mut runs) = (self.analysis.flow.budget, Vec::new());
+        for set in sets {
+            let before = runs.len();
+            runs.extend(set.runs());
+            budget.spend(1 + (runs.len() - before) / IDS_PER_STEP)?;
         }
-        all.sort_unstable();
-        all.dedup();
+        let all = mixed_set::union(runs);
+        budget.spend(all.len() / IDS_PER_STEP)?;
         Ok(all)
     }
 
@@ -254,17 +256,18 @@ impl Builder<'_> {
         }
         flow.budget.spend(enters.len() / 2 + stops.len())?;
 
-        let own = |mixed| self.observes(mixed);
-        if self.allowance.tracking == Tracking::Loose
-            && !frames.any(own)
-            && !enters.iter().copied().any(own)
-        {
+        let own = |mixed: &MixedId| self.observes(*mixed);
+        let loose = self.allowance.tracking == Tracking::Loose;
+        let tracked =
+            if loose { enters.iter().rposition(own).map_or(0, |at| at + 1) } else { enters.len() };
+        flow.budget.spend(tracked * (frames.len() + tracked) / IDS_PER_STEP)?;
+        enters[..tracked].iter().for_each(|&mixed| frames.enter(mixed));
+        if loose {
             let messages = stops.iter().flat_map(|stop| self.view.messages(stop));
-            let open = self.union(messages.map(|&id| commitment.open_before(id, self.role)))?;
-            frames = Frames::in_any_order(&open);
-        } else {
-            flow.budget.spend(enters.len() * (frames.len() + enters.len()) / IDS_PER_STEP)?;
-            enters.iter().for_each(|&mixed| frames.enter(mixed));
+            let mut possible =
+                self.union(messages.map(|&id| commitment.open_before(id, self.role)))?;
+            possible.retain(|mixed| !own(mixed));
+            frames.blur(own, &enters[tracked..], possible);
         }
 
         // With a single stop the role knows where it is again, so a later conflict is a new one.

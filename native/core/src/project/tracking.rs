@@ -10,7 +10,8 @@ pub enum Tracking {
     /// can be a state for each subset of them.
     Exact,
     /// A state has the switches of all that can be open at its place in the protocol, and the tags
-    /// say which are. Only an observer's own are tracked, since it must know whether it can turn.
+    /// say which are. An observer must know whether it can turn, so its own are still tracked, with
+    /// those that were open when it entered them.
     Loose,
 }
 

@@ -45,8 +45,9 @@ pub fn hubs(sensors: usize) -> [String; 2] {
     })
 }
 
-/// A source sends events of several kinds. Each can be refused, and none is acknowledged.
-pub fn events(kinds: usize) -> String {
+/// A source sends events of several kinds. Each can be refused, and none is acknowledged. In the
+/// second protocol the source can itself abort them all.
+pub fn events(kinds: usize) -> [String; 2] {
     let events = each(0..kinds, |n| {
         format!(
             "{{ kind{n}() from Source to Sink;
@@ -54,11 +55,15 @@ pub fn events(kinds: usize) -> String {
             continue Feed; }} or\n"
         )
     });
-    format!(
-        "global protocol P(role Source, role Sink) {{ rec Feed {{
-            choice at Source {events} {{ bye() from Source to Sink; thanks() from Sink to Source; }}
-        }} }}"
-    )
+    let feed = |end| {
+        format!("rec Feed {{ choice at Source {events} {{ bye() from Source to Sink; {end} }} }}")
+    };
+    let abortable = format!(
+        "mixed {{ {} }} or {{ abort() from Source to Sink; }}",
+        feed("thanks*() from Sink to Source; gone() from Source to Sink;")
+    );
+    [feed("thanks() from Sink to Source;"), abortable]
+        .map(|body| format!("global protocol P(role Source, role Sink) {{ {body} }}"))
 }
 
 /// Mixed choices in a row, with one acknowledgement at the end.

@@ -94,9 +94,9 @@ fn a_hub_with_many_sensors() {
 
 #[test]
 fn a_loop_over_many_refusable_events() {
-    assert_eq!(states(&large::events(4))[0], 65);
-    assert_eq!(states(&large::events(5))[0], 8);
-    assert_eq!(states(&large::events(40))[0], 43);
+    let of_source = |kinds| states(&large::events(kinds)[0])[0];
+    assert_eq!([4, 5, 40].map(of_source), [65, 8, 43]);
+    assert_eq!(states(&large::events(12)[1])[0], 16);
 }
 
 #[test]

@@ -14,10 +14,12 @@ mod tree;
 
 use features::{FEATURES, features};
 use generate::{Dice, Sort};
+use mixed_choice_core::check::{Tracking, check_tracking};
 use mixed_choice_core::compile::compile;
-use mixed_choice_core::diagnostic::Code;
+use mixed_choice_core::diagnostic::{Code, Diagnostic};
 use mixed_choice_core::explore::{Bounds, explore};
 use mixed_choice_core::machine::System;
+use mixed_choice_core::resolve;
 use mixed_choice_core::source::NoImports;
 use proptest::test_runner::{Config, RngSeed, TestCaseError, TestRunner};
 use std::cell::RefCell;
@@ -47,8 +49,20 @@ fn for_all(cases: u32, property: impl FnMut(&Tree) -> Result<(), String>) -> usi
     cases as usize
 }
 
+/// Tries a protocol's own machines, and those that it would get if it were very large.
 fn for_all_accepted(cases: u32, mut property: impl FnMut(&Tree, &System) -> Result<(), String>) {
-    for_all(cases, |tree| check(tree).map_or(Ok(()), |system| property(tree, &system)));
+    for_all(cases, |tree| {
+        let mut systems = Vec::from_iter(check(tree).into_iter().chain(check_loosely(tree)));
+        systems.dedup_by_key(|system| system.fingerprint());
+        systems.iter().try_for_each(|system| property(tree, system))
+    });
+}
+
+fn check_loosely(tree: &Tree) -> Option<System> {
+    let (_, mut protocols, errors) =
+        resolve("random.scr", tree.text("Random").as_bytes(), &NoImports);
+    let outcome = check_tracking(protocols.pop().filter(|_| errors.is_empty())?, Tracking::Loose);
+    outcome.system.filter(|system| system.valid)
 }
 
 fn check(tree: &Tree) -> Result<System, Vec<Code>> {
@@ -101,7 +115,49 @@ fn what_is_built_to_be_valid_is_accepted() {
     for number in 0..setting("MIXED_CHOICE_CASES", 300) {
         let tree = generate::make(Dice(first + u64::from(number)), Sort::Flawless);
         assert_eq!(check(&tree).err(), None, "{tree:?}");
+        assert!(check_loosely(&tree).is_some(), "{tree:?}");
     }
+}
+
+#[test]
+fn loose_tracking_changes_machines_and_seldom_a_verdict() {
+    let (mut changed, mut refused) = (0, 0);
+    for_all(1_000, |tree| {
+        match (check(tree), check_loosely(tree)) {
+            (Ok(exact), Some(loose)) if exact.fingerprint() != loose.fingerprint() => changed += 1,
+            (Ok(_), None) => refused += 1,
+            _ => {}
+        }
+        Ok(())
+    });
+    println!("{changed} protocols get other machines, and {refused} are refused");
+    assert!(changed >= 20 && refused * 10 <= changed);
+}
+
+/// With no mixed choice, the machines that a role's view gives are the only ones that could work.
+#[test]
+fn what_is_refused_without_a_mixed_choice_does_go_wrong() {
+    let (first, mut shown) = (u64::from(setting("MIXED_CHOICE_SEED", 1)) << 32, 0);
+    for number in 0..setting("MIXED_CHOICE_CASES", 300) {
+        let tree = generate::make(Dice(first + u64::from(number)), Sort::Plain);
+        let mut compiled = compile("random.scr", tree.text("Random").as_bytes(), &NoImports);
+        // Branches that start alike are refused even where a later choice would mean the same.
+        let of_a_view = |error: &Diagnostic| {
+            matches!(error.code, Code::Projection | Code::Balance)
+                && !error.message.contains("start alike")
+        };
+        if compiled.diagnostics.is_empty() || !compiled.diagnostics.iter().all(of_a_view) {
+            continue;
+        }
+        let system = compiled.protocols.remove(0).system.expect("it can be projected");
+        let report = explore(&system, &Bounds { states: 20_000, ..BOUNDS });
+        let comparison = Comparison::new(&tree, &system);
+        let goes_wrong = report.fault.is_some() || comparison.all_short_traces(2_000).is_err();
+        assert!(goes_wrong || report.reached.states, "{tree:?}");
+        shown += usize::from(goes_wrong);
+    }
+    println!("{shown} refused protocols go wrong");
+    assert!(shown >= 30);
 }
 
 #[test]
