@@ -246,9 +246,11 @@ impl Sides<'_> {
         }
         let mut firsts = self.left.messages.iter().map(|&id| flow.message(id));
         let Some(own) = firsts.find(|message| message.from == observer) else { return Ok(None) };
-        let mut listens = false;
+        // A left side that never ends is no plain choice: the observer can break off at any point.
+        let (mut listens, mut ends) = (false, false);
         flow.search(left.start, |id, node| {
             listens |= matches!(node, Node::Message { message, .. } if message.to == observer);
+            ends |= !flow.is_live(id, observer);
             !listens && flow.is_live(id, observer)
         })?;
         let error = Diagnostic::new(
@@ -262,7 +264,7 @@ impl Sides<'_> {
             format!("add a message to {name} on the left side, or write `choice at {name}`"),
         );
         let turn = flow.message(self.right.messages[0]).span;
-        Ok((!listens).then(|| error.with(turn, "and the right side")))
+        Ok((ends && !listens).then(|| error.with(turn, "and the right side")))
     }
 
     /// Compares `or A -> B` with the messages.

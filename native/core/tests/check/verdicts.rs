@@ -98,6 +98,7 @@ accepted! {
     request_then_cancel: "mixed { B>A:ask A>B:answer B>A:ok } or { B>A:cancel }";
     observer_chooses_on_both_sides:
         "mixed { choice at B { B>A:x } or { B>A:y } A>B:a B>A:ok } or { choice at B { B>A:t } or { B>A:u } }";
+    observer_breaks_off_its_own_stream: "mixed { rec X { B>A:item continue X; } } or { B>A:stop }";
     observer_streams_until_it_is_stopped:
         "mixed { rec X { choice at B { B>A:item continue X; } or { B>A:last A>B:got B>A:ok } } } or { B>A:abort }";
 

@@ -175,7 +175,7 @@ impl Maker {
         if self.plain || self.dice.percent(32) {
             let at = self.dice.pick(&scope.roles);
             self.choice_at(scope, at)
-        } else if scope.roles.len() > 2 && self.dice.percent(12) {
+        } else if scope.roles.len() > 2 && self.dice.percent(20) {
             let (other, observer) = self.pair(scope);
             self.retry(scope, other, observer)
         } else {
@@ -321,6 +321,14 @@ impl Maker {
             // The observer may send first, and still turn.
             let to = self.other(scope, observer);
             left.insert(0, self.say((observer, to)));
+            if self.risks(12) {
+                // It may even do nothing else, for ever.
+                self.names += 1;
+                let name = self.names;
+                left.extend(self.tell(scope, vec![observer, to]));
+                left.push(Statement::Continue(name));
+                return vec![Statement::Rec(name, left)];
+            }
         }
         if self.blocks_left > 0 && self.risks(8) {
             // Another mixed choice may open before this one's observer has heard anything.
