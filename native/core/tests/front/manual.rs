@@ -4,6 +4,7 @@ use mixed_choice_core::diagnostic::{Code, render};
 use mixed_choice_core::source::NoImports;
 use mixed_choice_core::{compile, limits};
 
+const CHECKING: &str = include_str!("../../../../docs/checking.md");
 const ERRORS: &str = include_str!("../../../../docs/errors.md");
 const LANGUAGE: &str = include_str!("../../../../docs/language.md");
 
@@ -45,6 +46,21 @@ fn the_protocols_in_the_language_reference_are_valid() {
     for listing in listings(LANGUAGE) {
         assert_eq!(output(listing), "");
     }
+}
+
+#[test]
+fn the_protocols_that_show_the_rules_get_their_verdicts() {
+    let codes = |text: &str| -> Vec<_> {
+        let found = compile("rule.scr", text.as_bytes(), &NoImports).diagnostics;
+        found.iter().map(|error| error.code.as_str()).collect()
+    };
+    for listing in listings(CHECKING) {
+        let refused = listing.lines().next().unwrap().strip_prefix("// refused: ");
+        assert_eq!(codes(listing), Vec::from_iter(refused), "{listing}");
+    }
+    let balance = listings(CHECKING).into_iter().find(|it| it.contains("Balance(")).unwrap();
+    let overtaken = balance.replace("} or {", "result() from Slow to Client; } or {");
+    assert_eq!(codes(&overtaken), ["projection"]);
 }
 
 #[test]
