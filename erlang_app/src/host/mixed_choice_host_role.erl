@@ -273,7 +273,7 @@ unplayable(_) -> {error, no_session}.
 
 -spec info(held()) -> mixed_choice:info() | none.
 info({offered, _, #{description := #{role := Name}} = Machine, _, _}) ->
-    Unstarted = new(Machine, mixed_choice_peers:unconnected(Name), none),
+    Unstarted = new(Machine, mixed_choice_peers:unconnected(Name), self()),
     (mixed_choice_role:info(Unstarted))#{state := joining, allowed := []};
 info({playing, Role}) ->
     mixed_choice_role:info(Role);
