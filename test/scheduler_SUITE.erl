@@ -21,19 +21,26 @@ end_per_suite(_) ->
 %%% Schedules
 
 every_crossing_comes_up_case(_) ->
-    Purges = fun(_, #{trace := Trace}) -> lists:sort([Label || {purged, _, _, {_, Label}} <- Trace]) end,
+    Purges = fun(_, #{trace := Trace}) ->
+        lists:sort([Label || {purged, _, _, {_, Label}} <- Trace])
+    end,
     Seen = observe(timeout, generated(timeout, [a, b, c]), #{}, Purges),
     ?assertEqual([[], [a1], [a1, a2]], lists:usort(Seen)).
 
 each_message_arrives_once_and_in_order_case(_) ->
     Check = fun(_, #{trace := Trace}) ->
         Lanes = fun(Kinds) ->
-            Events = [{From, To, Message} || {Kind, From, To, Message} <- Trace, lists:member(Kind, Kinds)],
+            Events =
+                [
+                    {From, To, Message}
+                 || {Kind, From, To, Message} <- Trace, lists:member(Kind, Kinds)
+                ],
             maps:groups_from_list(fun({From, To, _}) -> {From, To} end, Events)
         end,
         ?assertEqual(Lanes([sent]), Lanes([taken, purged]))
     end,
-    #{finished := Finished} = mixed_choice:test(heartbeat, generated(heartbeat, [m]), #{check => Check}),
+    #{finished := Finished} =
+        mixed_choice:test(heartbeat, generated(heartbeat, [m]), #{check => Check}),
     ?assert(Finished > 100).
 
 runs_go_deep_and_cross_late_case(_) ->
@@ -51,7 +58,12 @@ runs_go_deep_and_cross_late_case(_) ->
 seed_fixes_the_run_and_rand_case(_) ->
     Roll = script(fun(init, _) -> {ok, [rand:uniform(1 bsl 40)]} end),
     Run = fun(Options) ->
-        observe(rounds, #{client => Roll}, Options#{steps => 30}, fun(Data, Details) -> {Data, Details} end)
+        observe(
+            rounds,
+            #{client => Roll},
+            Options#{steps => 30},
+            fun(Data, Details) -> {Data, Details} end
+        )
     end,
     Twenty = Run(#{runs => 20}),
     ?assertEqual(20, length(lists:usort(Twenty))),
@@ -65,6 +77,15 @@ untaken_transitions_are_reported_case(_) ->
         mixed_choice:test(ask, #{client => plain()}, #{on_time => true})
     ).
 
+payloads_purged_unseen_are_reported_case(Config) ->
+    variant(careless, ask_client, [], Config),
+    Dropped = fun(Roles, Options) -> maps:find(dropped, mixed_choice:test(ask, Roles, Options)) end,
+    ?assertEqual({ok, [{client, server, answer}]}, Dropped(#{client => {careless, []}}, #{})),
+    ?assertEqual(error, Dropped(#{client => plain()}, #{})),
+    %% A stand-in is not the user's, and these losers carry nothing.
+    ?assertEqual(error, Dropped(#{server => plain()}, #{})),
+    ?assertNot(is_map_key(dropped, mixed_choice:test(timeout, generated(timeout, [a, b, c])))).
+
 %%% Time
 
 one_roles_timeouts_keep_their_order_case(_) ->
@@ -72,7 +93,8 @@ one_roles_timeouts_keep_their_order_case(_) ->
         ({send_answer, internal, ready}, _) ->
             Named = [{{timeout, Time}, Time, Time} || Time <- [30000, 10000, 20000, 15000]],
             Changes = [{{timeout, 15000}, cancel}, {{timeout, 20000}, update, updated}],
-            Absolute = {{timeout, at}, erlang:monotonic_time(millisecond) + 25000, at, [{abs, true}]},
+            Absolute =
+                {{timeout, at}, erlang:monotonic_time(millisecond) + 25000, at, [{abs, true}]},
             Then = {next_event, internal, {then, Changes}},
             {keep_state_and_data, Named ++ [Then, Absolute, {state_timeout, 40000, ready}]};
         ({_, internal, {then, Changes}}, _) ->
@@ -96,7 +118,9 @@ timeout_never_fires_into_a_later_round_case(_) ->
             Round = get(round),
             {send, server, {client, late}, Data, []}
     end),
-    ?assertMatch(#{cut := 50, untaken := []}, mixed_choice:test(rounds, #{client => Client}, #{runs => 50})).
+    ?assertMatch(
+        #{cut := 50, untaken := []}, mixed_choice:test(rounds, #{client => Client}, #{runs => 50})
+    ).
 
 zero_timeout_precedes_what_is_in_flight_case(_) ->
     Client = script(fun
@@ -117,7 +141,9 @@ time_passes_for_a_busy_role_case(_) ->
             keep_state_and_data
     end),
     Options = #{on_time => true, runs => 2},
-    ?assertMatch(#{finished := 2}, mixed_choice:test(ask, #{client => plain(), server => Server}, Options)).
+    ?assertMatch(
+        #{finished := 2}, mixed_choice:test(ask, #{client => plain(), server => Server}, Options)
+    ).
 
 %%% Real processes
 
@@ -144,7 +170,8 @@ helpers_answer_at_the_same_step_case(_) ->
         ({send_answer, info, {sum, _}}, Data) ->
             {send, client, {server, answer, {ok, <<>>}}, Data, []}
     end),
-    #{untaken := Untaken} = mixed_choice:test(ask, #{server => Server}, #{on_time => true, runs => 50}),
+    #{untaken := Untaken} =
+        mixed_choice:test(ask, #{server => Server}, #{on_time => true, runs => 50}),
     Cancels = [{server, State, {take, client, cancel}} || State <- [await_thanks, send_answer]],
     ?assertEqual(Cancels, lists:sort(Untaken)).
 
@@ -163,12 +190,15 @@ nothing_is_left_behind_case(_) ->
             ({await_thanks, _, _}, _) -> Last()
         end)
     end,
-    Look = fun() -> {processes(), process_info(self(), [messages, dictionary, links, monitors])} end,
+    Look = fun() ->
+        {processes(), process_info(self(), [messages, dictionary, links, monitors])}
+    end,
     {Processes, Caller} = Look(),
     mixed_choice:test(ask, #{server => Littering(fun() -> default end)}, #{runs => 5}),
     {role_failed, _, _} = failure(ask, #{server => Littering(fun() -> exit(bang) end)}, #{}),
     Asleep = Littering(fun() -> timer:sleep(infinity) end),
-    {blocked, server, [{timer, sleep, _, _} | _]} = failure(ask, #{server => Asleep}, #{timeout => 1000}),
+    {blocked, server, [{timer, sleep, _, _} | _]} =
+        failure(ask, #{server => Asleep}, #{timeout => 1000}),
     ?assertEqual([], processes() -- Processes),
     ?assertEqual(Caller, element(2, Look())).
 
@@ -199,7 +229,9 @@ check_may_return_false_or_raise_case(_) ->
 
 check_that_never_runs_fails_case(_) ->
     Options = #{check => fun(_) -> true end, steps => 1, runs => 3},
-    ?assertError({never_checked, #{cut := 3}}, mixed_choice:test(ask, #{client => plain()}, Options)).
+    ?assertError(
+        {never_checked, #{cut := 3}}, mixed_choice:test(ask, #{client => plain()}, Options)
+    ).
 
 crash_is_found_wherever_it_is_case(_) ->
     Crash = fun(When) ->
@@ -213,13 +245,17 @@ crash_is_found_wherever_it_is_case(_) ->
     ].
 
 early_stop_and_linked_exit_fail_case(_) ->
-    Server = fun(Fun) -> #{server => script(fun({send_answer, internal, ready}, _) -> Fun() end)} end,
+    Server = fun(Fun) ->
+        #{server => script(fun({send_answer, internal, ready}, _) -> Fun() end)}
+    end,
     ?assertEqual({role_failed, server, normal}, failure(ask, Server(fun() -> stop end), #{})),
     Linked = fun() -> spawn_link(erlang, exit, [bang]), keep_state_and_data end,
     ?assertEqual({role_failed, server, bang}, failure(ask, Server(Linked), #{})).
 
 violation_is_printed_with_its_run_case(_) ->
-    Server = script(fun({await_thanks, cast, {client, cancel}}, Data) -> {next_state, await_ask, Data} end),
+    Server = script(fun({await_thanks, cast, {client, cancel}}, Data) ->
+        {next_state, await_ask, Data}
+    end),
     ct:capture_start(),
     {run_failed, {seed, Seed}, Failure, Lines} =
         try
@@ -230,13 +266,16 @@ violation_is_printed_with_its_run_case(_) ->
     ct:capture_stop(),
     ?assertMatch({role_failed, server, {protocol_violation, #{state := await_thanks}}}, Failure),
     Printed = iolist_to_binary(ct:capture_get()),
-    Expected = ["seed => " ++ integer_to_list(Seed), "Server broke the protocol in await_thanks" | Lines],
+    Expected =
+        ["seed => " ++ integer_to_list(Seed), "Server broke the protocol in await_thanks" | Lines],
     [?assertNotEqual(nomatch, string:find(Printed, Text)) || Text <- Expected],
     ?assert(lists:member(<<"Client -> Server : ask">>, Lines)).
 
 hang_names_the_states_case(_) ->
     Waiting = script(fun({send_ask, _, _}, _) -> keep_state_and_data end),
-    Ticking = script(fun({send_ask, _, _}, _) -> {keep_state_and_data, [{state_timeout, 10, tick}]} end),
+    Ticking = script(fun({send_ask, _, _}, _) ->
+        {keep_state_and_data, [{state_timeout, 10, tick}]}
+    end),
     [
         ?assertEqual(
             {hung, #{client => send_ask, server => await_ask}},
@@ -250,7 +289,9 @@ bad_calls_are_refused_case(_) ->
     ?assertError({unknown_option, seeds, _}, Test(#{seeds => 1})),
     ?assertError({bad_option, runs, 0}, Test(#{runs => 0})),
     ?assertError({bad_option, clients, _}, Test(#{clients => [{cast, client, go}]})),
-    ?assertError({bad_option, clients, #{found := server}}, Test(#{clients => [[{cast, server, go}]]})),
+    ?assertError(
+        {bad_option, clients, #{found := server}}, Test(#{clients => [[{cast, server, go}]]})
+    ),
     ?assertError({bad_option, kill, #{found := server, expected := []}}, Test(#{kill => [server]})),
     ?assertError(
         {bad_option, payloads, #{expected := [{server, answer}]}},
@@ -264,8 +305,12 @@ bad_calls_are_refused_case(_) ->
 
 stand_in_payloads_case(_) ->
     Answers = fun(Payloads) ->
-        Sent = fun(_, #{trace := Trace}) -> [Answer || {sent, _, _, {server, answer, Answer}} <- Trace] end,
-        observe(ask, #{client => plain()}, #{payloads => Payloads, seed => 1, on_time => true}, Sent)
+        Sent = fun(_, #{trace := Trace}) ->
+            [Answer || {sent, _, _, {server, answer, Answer}} <- Trace]
+        end,
+        observe(
+            ask, #{client => plain()}, #{payloads => Payloads, seed => 1, on_time => true}, Sent
+        )
     end,
     ?assertEqual([[{ok, <<>>}]], Answers(#{})),
     ?assertEqual([[fixed]], Answers(#{{server, answer} => [fixed]})),
@@ -290,24 +335,46 @@ clients_interleave_and_wait_for_replies_case(_) ->
             send_thanks = State,
             {send, server, {client, thanks}, Data, []}
     end),
-    Clients = [[{cast, client, a}, {call, client, go}, {cast, client, finish}], [{info, client, b}]],
+    Clients =
+        [[{cast, client, a}, {call, client, go}, {cast, client, finish}], [{info, client, b}]],
     Outcome = fun(#{client := Data}, #{replies := Replies}) -> {Data, Replies} end,
     Seen = observe(ask, #{client => Client}, #{clients => Clients}, Outcome),
     ?assertEqual(
-        [{Data, Replies} || Data <- [[a], [a, b], [b, a]], Replies <- [[], [{client, go, answered}]]],
+        [
+            {Data, Replies}
+         || Data <- [[a], [a, b], [b, a]], Replies <- [[], [{client, go, answered}]]
+        ],
         lists:usort(Seen)
     ).
 
 killed_role_is_excused_or_ends_the_session_case(_) ->
     Roles = generated(heartbeat, [m, w, fd]),
     Report = mixed_choice:test(heartbeat, Roles, #{kill => [w]}),
-    ?assertMatch(#{finished := Finished, aborted := Aborted} when Finished > 0 andalso Aborted > 0, Report),
-    Survivors = observe(heartbeat, Roles, #{kill => [w]}, fun(Data, _) -> lists:sort(maps:keys(Data)) end),
+    ?assertMatch(
+        #{finished := Finished, aborted := Aborted} when Finished > 0 andalso Aborted > 0, Report
+    ),
+    Survivors =
+        observe(heartbeat, Roles, #{kill => [w]}, fun(Data, _) -> lists:sort(maps:keys(Data)) end),
     ?assertEqual([[fd, m], [fd, m, w]], lists:usort(Survivors)),
-    ?assertMatch(#{untaken := []}, mixed_choice:test(heartbeat, maps:with([m], Roles), #{kill => [w]})).
+    ?assertMatch(
+        #{untaken := []}, mixed_choice:test(heartbeat, maps:with([m], Roles), #{kill => [w]})
+    ).
+
+%% W sends its beat and its result in one turn, and may die before either.
+kill_may_fall_between_the_sends_of_a_turn_case(_) ->
+    Last = fun(Data, #{trace := Trace}) ->
+        Sent = [Label || {sent, w, _, Message} <- Trace, Label <- [element(2, Message)]],
+        Arrived = [element(2, Message) || {What, w, _, Message} <- Trace, What =/= sent],
+        ?assertEqual(lists:sort(Sent), lists:sort(Arrived)),
+        [lists:last([nothing | Sent]) || not is_map_key(w, Data)]
+    end,
+    Seen = observe(heartbeat, generated(heartbeat, [m, w, fd]), #{kill => [w]}, Last),
+    ?assertEqual([beat, nothing, result], lists:usort(lists:append(Seen))).
 
 observer_that_ignores_a_death_fails_case(Config) ->
-    variant(deaf, heartbeat_fd, ["await_beat(internal, {down, _, _}, _) -> keep_state_and_data"], Config),
+    variant(
+        deaf, heartbeat_fd, ["await_beat(internal, {down, _, _}, _) -> keep_state_and_data"], Config
+    ),
     ?assertMatch(#{finished := 200}, mixed_choice:test(heartbeat, #{fd => {deaf, []}})),
     ?assertEqual(
         {role_failed, fd, {shutdown, {role_failed, w, killed}}},
@@ -316,7 +383,9 @@ observer_that_ignores_a_death_fails_case(Config) ->
 
 excused_role_may_hang_case(Config) ->
     Stuck = ["send_beat(cast, _, _) -> {keep_state_and_data, [postpone]}"],
-    variant(stuck, heartbeat_w, ["send_beat(internal, ready, _) -> keep_state_and_data" | Stuck], Config),
+    variant(
+        stuck, heartbeat_w, ["send_beat(internal, ready, _) -> keep_state_and_data" | Stuck], Config
+    ),
     Options = #{runs => 20, on_time => true, timeout => infinity},
     Survivors = observe(heartbeat, #{w => {stuck, []}}, Options, fun(Data, _) -> Data end),
     ?assertEqual(lists:duplicate(20, #{}), Survivors).
@@ -324,7 +393,9 @@ excused_role_may_hang_case(Config) ->
 %%% The run task
 
 run_shows_both_sides_and_repeats_case(_) ->
-    Run = fun(Seed) -> run(timeout, #{a => timeout_a, b => timeout_b, c => timeout_c}, Seed, 100) end,
+    Run = fun(Seed) ->
+        run(timeout, #{a => timeout_a, b => timeout_b, c => timeout_c}, Seed, 100)
+    end,
     Runs = lists:map(Run, lists:seq(0, 39)),
     ?assertEqual(Runs, lists:map(Run, lists:seq(0, 39))),
     Sorted = [lists:sort(Lines) || {ok, Lines} <- Runs],
@@ -334,25 +405,33 @@ run_shows_both_sides_and_repeats_case(_) ->
     ?assertEqual([], [Left, Crossed] -- Sorted).
 
 run_stops_at_its_steps_case(_) ->
-    Run = fun(Steps) -> run(rounds, #{client => rounds_client, server => rounds_server}, 3, Steps) end,
+    Run = fun(Steps) ->
+        run(rounds, #{client => rounds_client, server => rounds_server}, 3, Steps)
+    end,
     {ok, Long} = Run(40),
     ?assertEqual(40, length(Long)),
     [?assertEqual({ok, lists:sublist(Long, Steps)}, Run(Steps)) || Steps <- lists:seq(0, 12)].
 
 run_waits_for_a_real_timer_case(Config) ->
-    Slow = "send_answer(internal, ready, _) -> erlang:send_after(10, self(), go), keep_state_and_data",
+    Slow =
+        "send_answer(internal, ready, _) -> erlang:send_after(10, self(), go), keep_state_and_data",
     Go = "handle_event(info, go, send_answer, D) -> gen_ask_server:send_answer({ok, <<>>}, D)",
     variant(slow, ask_server, [Slow, Go], Config),
-    Runs = [run(ask, #{client => ask_client, server => slow}, Seed, 10) || Seed <- lists:seq(1, 12)],
+    Runs =
+        [run(ask, #{client => ask_client, server => slow}, Seed, 10) || Seed <- lists:seq(1, 12)],
     Left = ["Client -> Server : ask", "Server -> Client : answer", "Client -> Server : thanks"],
     ?assert(lists:member({ok, Left}, Runs)).
 
 run_explains_what_went_wrong_case(Config) ->
     variant(crashing, ask_server, ["send_answer(internal, ready, _) -> error(bang)"], Config),
     Run = fun(Server) -> run(ask, #{client => ask_client, server => Server}, 1, 10) end,
-    ?assertMatch({{error, <<"Server crashed: bang\n  in crashing:", _/binary>>}, [_ | _]}, Run(crashing)),
+    ?assertMatch(
+        {{error, <<"Server crashed: bang\n  in crashing:", _/binary>>}, [_ | _]}, Run(crashing)
+    ),
     ?assertMatch({{error, <<"There is no callback module absent.", _/binary>>}, []}, Run(absent)),
-    ?assertMatch({{error, <<"ask_client does not export await_ask/3", _/binary>>}, []}, Run(ask_client)).
+    ?assertMatch(
+        {{error, <<"ask_client does not export await_ask/3", _/binary>>}, []}, Run(ask_client)
+    ).
 
 run_says_what_init_was_given_case(Config) ->
     variant(crashing_later, ask_server, ["send_answer(internal, ready, _) -> error(bang)"], Config),
@@ -381,7 +460,9 @@ script(Fun) ->
     end}.
 
 generated(Protocol, Roles) ->
-    maps:from_list([{Role, {list_to_atom(lists:concat([Protocol, "_", Role])), []}} || Role <- Roles]).
+    maps:from_list(
+        [{Role, {list_to_atom(lists:concat([Protocol, "_", Role])), []}} || Role <- Roles]
+    ).
 
 %% Loads a generated callback module under another name, with some clauses put before its own.
 variant(Name, Original, Clauses, Config) ->
@@ -393,7 +474,10 @@ variant(Name, Original, Clauses, Config) ->
         Function("init", "(_) -> {ok, #{}}.\n"),
         Function("handle_event", "(_, _, _, _) -> keep_state_and_data.\n")
         | [
-            Function(atom_to_list(State), io_lib:format("(T, C, D) -> ~p:~p(T, C, D).~n", [Original, State]))
+            Function(
+                atom_to_list(State),
+                io_lib:format("(T, C, D) -> ~p:~p(T, C, D).~n", [Original, State])
+            )
          || {State, 3} <- Original:module_info(exports)
         ]
     ],
@@ -416,5 +500,7 @@ failure(Protocol, Roles, Options) ->
 
 run(Protocol, Roles, Seed, Steps) ->
     {Verdict, Text} =
-        mixed_choice_run:main(#{protocol => Protocol, roles => Roles, seed => Seed, steps => Steps}),
+        mixed_choice_run:main(
+            #{protocol => Protocol, roles => Roles, seed => Seed, steps => Steps}
+        ),
     {Verdict, string:lexemes(binary_to_list(Text), "\n")}.

@@ -16,9 +16,11 @@ main(#{protocol := Protocol, roles := Callbacks, seed := Seed, steps := Steps}) 
     Settings = Defaults#{steps := Steps, patience := 300},
     case mixed_choice_test_players:assemble(Protocol, Roles, Settings) of
         {ok, Cast} ->
-            #{ending := Ending, log := Log} = mixed_choice_test_scheduler:play(Cast, Seed, Settings),
+            #{ending := Ending, log := Log} =
+                mixed_choice_test_scheduler:play(Cast, Seed, Settings),
             Events = [Event || {trace, _, _, Event} <- Log, element(1, Event) =/= sent],
-            {verdict(Ending, Cast), mixed_choice_test_report:run(lists:sublist(Events, Steps), Cast)};
+            Lines = mixed_choice_test_report:run(lists:sublist(Events, Steps), Cast),
+            {verdict(Ending, Cast), Lines};
         {error, Reason} ->
             {failed(refusal(Reason)), <<>>}
     end.

@@ -3,18 +3,14 @@
 
 -export([test/3, format_error/2]).
 
--include("../protocol/mixed_choice_machine.hrl").
-
 %% While a run that hangs is cut down, it counts as hung after this many milliseconds, and the
 %% short one must then stand still for the second number.
 -define(QUICK_HANG, 5).
 -define(SURE_HANG, 500).
 
--type role() :: mixed_choice:role().
 -type cast() :: mixed_choice_test_players:cast().
 -type run() :: mixed_choice_test_scheduler:run().
 -type report() :: mixed_choice:test_report().
--type transition() :: {role(), mixed_choice_machine:state(), mixed_choice_machine:allowed()}.
 
 -record(test, {
     protocol :: mixed_choice:protocol(),
@@ -30,8 +26,10 @@ test(Protocol, Roles, Options) ->
     Cast = need(mixed_choice_test_players:assemble(Protocol, Roles, Settings)),
     ok = need(mixed_choice_test_options:fit(Settings, Cast)),
     Test = #test{protocol = Protocol, cast = Cast, settings = Settings, checked = checked(Cast)},
-    Start = #{finished => 0, cut => 0, aborted => 0, untaken => transitions(Cast)},
-    try lists:foldl(fun(Seed, Sofar) -> run(Seed, Test, Sofar) end, Start, lists:seq(First, First + Runs - 1)) of
+    Untaken = mixed_choice_test_coverage:transitions(Cast),
+    Start = #{finished => 0, cut => 0, aborted => 0, untaken => Untaken},
+    Seeds = lists:seq(First, First + Runs - 1),
+    try lists:foldl(fun(Seed, Sofar) -> run(Seed, Test, Sofar) end, Start, Seeds) of
         Report ->
             case lists:sum([map_get(Ending, Report) || Ending <- Test#test.checked]) of
                 0 when is_map_key(check, Settings) -> unchecked(Report, Test);
@@ -46,23 +44,20 @@ need(ok) -> ok;
 need({ok, Value}) -> Value;
 need({error, Reason}) -> error(Reason).
 
-%% A session in which some role can never finish is checked where its runs are cut.
+%% A session in which some role can never finish is checked where its runs are cut. A fun can leave
+%% such a session, and so is played to its end.
 -spec checked(cast()) -> [finished | cut].
-checked(#{driver := Driver, machines := Machines}) ->
-    Endless = [Role || {Role, Machine} <- Machines, mixed_choice_machine:find(done, Machine) =:= false],
-    [finished | [cut || Endless =/= [], Driver =:= mixed_choice_test_session]].
+checked(#{client_funs := HasFuns, machines := Machines}) ->
+    Endless = [Role || {Role, It} <- Machines, mixed_choice_machine:find(done, It) =:= false],
+    [finished | [cut || Endless =/= [], not HasFuns]].
 
 -spec run(integer(), #test{}, report()) -> report().
-run(Seed, #test{cast = Cast, settings = Settings} = Test, #{untaken := Untaken} = Report) ->
+run(Seed, #test{cast = Cast, settings = Settings} = Test, Report) ->
     #{ending := Ending} = Run = mixed_choice_test_scheduler:play(Cast, Seed, Settings),
     case judge(Run, Test) of
         ok ->
-            Traces = traces(Run, Test),
-            Counted = Report#{Ending := map_get(Ending, Report) + 1, untaken := Untaken -- taken(Traces)},
-            case lists:usort(dropped(Traces) ++ maps:get(dropped, Report, [])) of
-                [] -> Counted;
-                Dropped -> Counted#{dropped => Dropped}
-            end;
+            Counted = Report#{Ending := map_get(Ending, Report) + 1},
+            mixed_choice_test_coverage:add(Run, Cast, Counted);
         Failure ->
             fail(shrink({Failure, Run}, Seed, Test), Seed, Test)
     end.
@@ -81,8 +76,8 @@ check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = C
     #{tested := Tested, driver := Driver} = Cast,
     None = maps:from_keys([Role || Driver =:= mixed_choice_test_server, Role <- Tested], []),
     Data = maps:merge(None, maps:with(Tested, Everyone)),
-    Run = [#{trace => [Event || {trace, _, _, Event} <- Log], replies => Replies} || is_function(Check, 2)],
-    try apply(Check, [Data | Run]) of
+    Run = #{trace => [Event || {trace, _, _, Event} <- Log], replies => Replies},
+    try apply(Check, [Data | [Run || is_function(Check, 2)]]) of
         false -> {check_failed, false, Data};
         _ -> ok
     catch
@@ -94,7 +89,8 @@ check(Check, #{data := Everyone, log := Log, replies := Replies}, #test{cast = C
 %%% Failing
 
 %% A callback that does not return would cost the whole `timeout' at each try.
--spec shrink(Judged, integer(), #test{}) -> Judged when Judged :: {mixed_choice:test_failure(), run()}.
+-spec shrink(Judged, integer(), #test{}) -> Judged when
+    Judged :: {mixed_choice:test_failure(), run()}.
 shrink({{blocked, _, _}, _} = Judged, _, _) ->
     Judged;
 shrink(Judged, Seed, #test{cast = Whole, settings = Settings} = Test) ->
@@ -144,46 +140,3 @@ unchecked(#{cut := Cut, aborted := Aborted} = Report, #test{settings = #{steps :
         [Cut, Steps, Aborted]
     ),
     error({never_checked, maps:with([finished, cut, aborted], Report)}).
-
-%%% What the runs have covered
-
--spec transitions(cast()) -> [transition()].
-transitions(#{machines := Machines, tested := Tested}) ->
-    [
-        {Role, State#state.name, Way}
-     || {Role, Machine} <- Machines,
-        lists:member(Role, Tested),
-        State <- mixed_choice_machine:states(Machine),
-        Way <- lists:uniq(mixed_choice_machine:allowed(mixed_choice_machine:moves(State)))
-    ].
-
-%% The events of the user's roles of this protocol, each with that role's state and callback module.
--spec traces(run(), #test{}) -> [{module(), mixed_choice_machine:state(), mixed_choice:trace_event()}].
-traces(#{log := Log, parts := Parts}, #test{protocol = Protocol, cast = #{tested := Tested}}) ->
-    Callbacks = maps:from_list([
-        {{Session, Role}, Callback}
-     || {Session, #{description := #{protocol := P, role := Role}, callback := Callback}, _} <- Parts,
-        P =:= Protocol,
-        lists:member(Role, Tested)
-    ]),
-    [
-        {Callback, State, Event}
-     || {trace, Session, State, {What, From, To, _} = Event} <- Log,
-        {ok, Callback} <- [maps:find({Session, if What =:= sent -> From; true -> To end}, Callbacks)]
-    ].
-
--spec taken([{module(), mixed_choice_machine:state(), mixed_choice:trace_event()}]) -> [transition()].
-taken(Traces) ->
-    [{From, State, {send, To, element(2, M)}} || {_, State, {sent, From, To, M}} <- Traces] ++
-        [{To, State, {take, From, element(2, M)}} || {_, State, {taken, From, To, M}} <- Traces].
-
-%% The messages whose payloads were purged with no purged/2 to take them.
--spec dropped([{module(), mixed_choice_machine:state(), mixed_choice:trace_event()}]) ->
-    [{role(), Peer :: role(), Label :: atom()}].
-dropped(Traces) ->
-    [
-        {To, From, element(2, Message)}
-     || {Callback, _, {purged, From, To, Message}} <- Traces,
-        tuple_size(Message) > 2,
-        not erlang:function_exported(Callback, purged, 2)
-    ].

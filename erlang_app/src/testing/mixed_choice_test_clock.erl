@@ -1,4 +1,4 @@
-%% @private The timers of scheduled processes, in virtual time: it passes only when one of them fires.
+%% @private The timers of scheduled processes, in virtual time: it passes only when one fires.
 -module(mixed_choice_test_clock).
 
 -export([new/0, start/5, cancel/2, clear/2, due/1, fire/2]).

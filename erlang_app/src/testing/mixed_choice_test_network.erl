@@ -1,10 +1,11 @@
-%% @private The other end of mixed_choice_wire: the mail, monitors and timers of scheduled processes,
-%% and the log of what they have done. It runs in the scheduler's process.
+%% @private The other end of mixed_choice_wire: the mail, monitors and timers of scheduled
+%% processes, and the log of what they have done. It runs in the scheduler's process.
 %%
 %% Each process is an *actor*, with a name that is the same whenever its run is replayed.
 -module(mixed_choice_test_network).
 
 -export([new/0, adopt/3, adopt_child/3, absorb/1, deaths/1, ready/1, timeouts/1, take/2]).
+-export([begin_turn/2, revocable/2, revoke/3]).
 -export([count_mail/3, read_mail/2, may_arrive/3, remark/2]).
 -export([pid/2, actor/2, alive/1, messages/1, log/1, parts/1]).
 
@@ -16,7 +17,9 @@
 -define(REMARKS, 40).
 
 -type actor() ::
-    mixed_choice:role() | {mixed_choice:role(), integer()} | {child, actor() | undefined, pos_integer()}.
+    mixed_choice:role()
+    | {mixed_choice:role(), integer()}
+    | {child, actor() | undefined, pos_integer()}.
 -type step() :: {deliver, From :: actor(), To :: actor()} | {timeout, actor()}.
 -type entry() ::
     {trace, mixed_choice_wire:session(), mixed_choice_machine:state(), mixed_choice:trace_event()}
@@ -35,6 +38,8 @@
     watches = [] :: [{reference(), By :: actor(), Of :: actor(), Down :: tuple()}],
     parts = [] :: [part()],
     log = [] :: [entry()],
+    %% To whom each actor has sent in its last turn, and when. Newest first, too.
+    turns = #{} :: #{actor() => [{actor(), mixed_choice_test_queues:stamp()}]},
     messages = 0 :: non_neg_integer(),
     remarks = 0 :: non_neg_integer()
 }).
@@ -46,11 +51,12 @@ new() -> #network{}.
 
 -spec adopt(mixed_choice_wire:process(), actor(), network()) -> network().
 adopt(Process, Actor, #network{actors = Actors, alive = Alive} = Network) ->
-    Monitor = monitor(process, Process),
-    Network#network{actors = Actors#{Process => Actor}, alive = Alive#{Actor => {Process, Monitor}}}.
+    Watched = {Process, monitor(process, Process)},
+    Network#network{actors = Actors#{Process => Actor}, alive = Alive#{Actor => Watched}}.
 
 %% Names a process for its parent, and for its place among that parent's children.
--spec adopt_child(mixed_choice_wire:process(), Parent :: actor() | undefined, network()) -> network().
+-spec adopt_child(mixed_choice_wire:process(), Parent :: actor() | undefined, network()) ->
+    network().
 adopt_child(Process, Parent, #network{actors = Actors} = Network) ->
     Elders = [Elder || {child, Of, _} = Elder <- maps:values(Actors), Of =:= Parent],
     adopt(Process, {child, Parent, length(Elders) + 1}, Network).
@@ -85,8 +91,15 @@ posts() ->
 
 -spec post(actor(), term(), network()) -> network().
 post(From, {send, Process, Address, Mail}, Before) ->
-    {To, Network} = know(Process, Before),
-    queue(From, To, {Address, Mail}, Network);
+    {To, #network{turns = Turns} = Network} = know(Process, Before),
+    Noted =
+        case Turns of
+            #{From := Sent} when To =/= From ->
+                Turns#{From := [{To, mixed_choice_test_queues:stamp()} | Sent]};
+            #{} ->
+                Turns
+        end,
+    queue(From, To, {Address, Mail}, Network#network{turns = Noted});
 post(By, {Ref, {watch, Process, Key}}, Before) ->
     {Of, #network{watches = Watches, alive = Alive} = Network} = know(Process, Before),
     Watch = {Ref, By, Of, {?DOWN_TAG(Key), Ref, process, Process}},
@@ -146,7 +159,8 @@ deaths(#network{alive = Alive} = Network) ->
 
 -spec bury({actor(), Reason :: term()}, network()) -> network().
 bury({Actor, Reason}, #network{alive = Alive, watches = Watches, clock = Clock} = Network) ->
-    {Lost, Queues} = mixed_choice_test_queues:drop(Actor, fun(_) -> true end, Network#network.queues),
+    {Lost, Queues} =
+        mixed_choice_test_queues:drop(Actor, fun(_) -> true end, Network#network.queues),
     {Due, Others} = lists:partition(fun({_, _, Of, _}) -> Of =:= Actor end, Watches),
     Buried = Network#network{
         alive = maps:remove(Actor, Alive),
@@ -173,6 +187,44 @@ remark(Entry, #network{remarks = Count} = Network) when
 remark(Entry, #network{log = Log, remarks = Count} = Network) ->
     Network#network{log = [Entry | Log], remarks = Count + 1}.
 
+%%% Dying in the middle of a turn
+
+%% An actor takes a whole turn at a step, but could have died at any point of it. That is played by
+%% taking back the last of what it sent, as long as none of that has arrived.
+-spec begin_turn(actor(), network()) -> network().
+begin_turn(Actor, #network{turns = Turns} = Network) ->
+    Network#network{turns = Turns#{Actor => []}}.
+
+%% How many sends could be taken back.
+-spec revocable(actor(), network()) -> non_neg_integer().
+revocable(Actor, #network{turns = Turns, queues = Queues}) ->
+    revocable(Actor, maps:get(Actor, Turns, []), Queues).
+
+-spec revocable(actor(), [{actor(), integer()}], mixed_choice_test_queues:queues()) ->
+    non_neg_integer().
+revocable(_, [], _) ->
+    0;
+revocable(From, [{To, Stamp} | Earlier], Before) ->
+    case mixed_choice_test_queues:take_back(From, To, Stamp, Before) of
+        {_, Queues} -> 1 + revocable(From, Earlier, Queues);
+        none -> 0
+    end.
+
+-spec revoke(actor(), Count :: non_neg_integer(), network()) -> network().
+revoke(_, 0, Network) ->
+    Network;
+revoke(From, Count, #network{turns = Turns, queues = Before, log = Log} = Network) ->
+    #{From := [{To, Stamp} | Earlier]} = Turns,
+    {Mail, Queues} = mixed_choice_test_queues:take_back(From, To, Stamp, Before),
+    Unsent = [
+        Entry
+     || ?MESSAGE(_, _, Message) <- [Mail],
+        {trace, _, _, {sent, _, Receiver, Sent}} = Entry <- Log,
+        {Receiver, Sent} =:= {To, Message}
+    ],
+    Undone = Network#network{turns = Turns#{From := Earlier}, queues = Queues},
+    revoke(From, Count - 1, Undone#network{log = Log -- lists:sublist(Unsent, 1)}).
+
 %%% What could happen next
 
 -spec ready(network()) -> [step()].
@@ -187,7 +239,8 @@ ready(#network{queues = Queues} = Network) ->
 timeouts(#network{clock = Clock} = Network) ->
     [
         {{timeout, Actor}, Time}
-     || {Actor, Time, Armed} <- mixed_choice_test_clock:due(Clock), may_arrive(Actor, Armed, Network)
+     || {Actor, Time, Armed} <- mixed_choice_test_clock:due(Clock),
+        may_arrive(Actor, Armed, Network)
     ].
 
 %% Gives the mail of a step, with the actor that it is for and the address that it was sent to.
@@ -200,8 +253,10 @@ take({timeout, Actor}, #network{clock = Before} = Network) ->
     {Mail, Clock} = mixed_choice_test_clock:fire(Actor, Before),
     Fired = Network#network{clock = Clock},
     case Mail of
-        ?TIMER(_, _, patience) -> {Actor, pid(Actor, Network), Mail, remark({gave_up, Actor}, Fired)};
-        _ -> {Actor, pid(Actor, Network), Mail, Fired}
+        ?TIMER(_, _, patience) ->
+            {Actor, pid(Actor, Network), Mail, remark({gave_up, Actor}, Fired)};
+        _ ->
+            {Actor, pid(Actor, Network), Mail, Fired}
     end.
 
 %% See mixed_choice_test_queues for these three.

@@ -29,7 +29,8 @@ settings(Options) ->
         clients => [],
         kill => []
     },
-    case mixed_choice_options:check(Options, {[check, sessions | maps:keys(Defaults)], fun is_good/2}) of
+    Known = [check, sessions | maps:keys(Defaults)],
+    case mixed_choice_options:check(Options, {Known, fun is_good/2}) of
         {ok, #{seed := _} = Given} -> {ok, maps:merge(Defaults#{runs := 1, patience => 0}, Given)};
         {ok, Given} -> {ok, maps:merge(Defaults#{patience => 0}, Given)};
         Error -> Error

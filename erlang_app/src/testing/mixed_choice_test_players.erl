@@ -16,6 +16,7 @@
     driver := mixed_choice_test_session | mixed_choice_test_server,
     players := list(),
     sessions := non_neg_integer(),
+    client_funs := boolean(),
     %% In the protocol's order.
     machines := [{role(), machine()}],
     %% The roles that the user plays.
@@ -29,13 +30,16 @@ assemble(Protocol, Given, Settings) ->
         (is_map(Roles) andalso map_size(Roles) > 0) orelse throw({error, {bad_roles, Given}}),
         Checked = maps:map(fun(Role, Value) -> check(Protocol, Role, Value) end, Roles),
         [{#{description := #{roles := Names}}, _} | _] = maps:values(Checked),
-        Everyone = [
-            {Role, if is_map_key(Role, Checked) -> map_get(Role, Checked); true -> stand_in(Protocol, Role, Settings) end}
-         || {Role, _} <- Names
-        ],
-        _ = need(mixed_choice_launch:agree([{R, map_get(description, M)} || {R, {M, _}} <- Everyone])),
+        Find = fun
+            (Role) when is_map_key(Role, Checked) -> map_get(Role, Checked);
+            (Role) -> stand_in(Protocol, Role, Settings)
+        end,
+        Everyone = [{Role, Find(Role)} || {Role, _} <- Names],
         Machines = [{Role, Machine} || {Role, {Machine, _}} <- Everyone],
-        {ok, (cast(Protocol, Everyone, Settings))#{machines => Machines, tested => maps:keys(Roles)}}
+        _ = need(mixed_choice_launch:agree([{R, map_get(description, M)} || {R, M} <- Machines])),
+        Cast = cast(Protocol, Everyone, Settings),
+        HasFuns = lists:any(fun(It) -> is_function(It, 1) end, lists:flatten(maps:values(Roles))),
+        {ok, Cast#{client_funs => HasFuns, machines => Machines, tested => maps:keys(Roles)}}
     catch
         throw:{error, _} = Error -> Error
     end.
@@ -68,14 +72,15 @@ cast(Protocol, Everyone, Settings) ->
     case lists:partition(fun({_, Player}) -> is_function(Player, 0) end, Players) of
         {[{Served, _} = Server], Others} ->
             Clients = clients(Protocol, Served, Others, Settings),
-            Callers = [{{Served, -N}, calls(C)} || {N, C} <- lists:enumerate(map_get(clients, Settings))],
-            Sessions = length(Clients),
-            #{driver => mixed_choice_test_server, players => [Server | Clients ++ Callers], sessions => Sessions};
+            Requests = lists:enumerate(map_get(clients, Settings)),
+            Callers = [{{Served, -N}, calls(Each)} || {N, Each} <- Requests],
+            All = [Server | Clients ++ Callers],
+            #{driver => mixed_choice_test_server, players => All, sessions => length(Clients)};
         {[_, {Role, _} | _], _} ->
             throw({error, {bad_role, Role, only_one_server}});
         {[], _} ->
-            _ = [throw({error, {bad_role, Role, needs_a_server}}) || {Role, P} <- Players, not is_tuple(P)],
-            is_map_key(sessions, Settings) andalso throw({error, {bad_option, sessions, needs_a_server}}),
+            refuse([{bad_role, Role, needs_a_server} || {Role, It} <- Players, not is_tuple(It)]),
+            refuse([{bad_option, sessions, needs_a_server} || is_map_key(sessions, Settings)]),
             Session = [{Role, Machine, Args} || {Role, {Machine, {_, Args}}} <- Everyone],
             #{driver => mixed_choice_test_session, players => Session, sessions => 1}
     end.
@@ -86,8 +91,8 @@ cast(Protocol, Everyone, Settings) ->
 clients(Protocol, Served, Others, Settings) ->
     Lengths = [length(Players) || {_, Players} <- Others, is_list(Players)],
     Count = hd(Lengths ++ [maps:get(sessions, Settings, ?SESSIONS)]),
-    Lists = [{Role, if is_list(P) -> P; true -> lists:duplicate(Count, P) end} || {Role, P} <- Others],
-    Each = [{{Role, N}, Player} || {Role, Players} <- Lists, {N, Player} <- lists:enumerate(Players)],
+    Lists = [{Role, repeat(Count, Given)} || {Role, Given} <- Others],
+    Each = [{{Role, N}, It} || {Role, Players} <- Lists, {N, It} <- lists:enumerate(Players)],
     case lists:any(fun({_, Player}) -> is_function(Player) end, Each) of
         true ->
             [
@@ -96,20 +101,24 @@ clients(Protocol, Served, Others, Settings) ->
                 not is_tuple(Player) orelse element(1, Player) =/= mixed_choice_test_stand_in
             ];
         false ->
-            _ = [throw({error, {bad_role, Role, {expected_players, Count}}}) || {Role, P} <- Lists, length(P) =/= Count],
+            Uneven = [Role || {Role, Players} <- Lists, length(Players) =/= Count],
+            refuse([{bad_role, Role, {expected_players, Count}} || Role <- Uneven]),
             [{First, _} | _] = Lists,
-            [
-                {{First, N}, session(Protocol, Served, [{Role, P} || {{Role, M}, P} <- Each, M =:= N])}
-             || N <- lists:seq(1, Count)
-            ]
+            Nth = fun(N) -> [{Role, lists:nth(N, Players)} || {Role, Players} <- Lists] end,
+            [{{First, N}, session(Protocol, Served, Nth(N))} || N <- lists:seq(1, Count)]
     end.
+
+-spec repeat(non_neg_integer(), term()) -> list().
+repeat(_, Players) when is_list(Players) -> Players;
+repeat(Count, Player) -> lists:duplicate(Count, Player).
 
 -spec client(role(), term()) -> mixed_choice_test_server:client().
 client(Role, Fun) when is_function(Fun, 1) -> fun(Server) -> [{data, Role, Fun(Server)}] end;
 client(Role, Other) -> throw({error, {bad_role, Role, {expected_a_fun_of_the_server, Other}}}).
 
 %% A session may well be declined, or be ended by the server or by a kill.
--spec session(protocol(), role(), [{role(), {module(), term()}}]) -> mixed_choice_test_server:client().
+-spec session(protocol(), role(), [{role(), {module(), term()}}]) ->
+    mixed_choice_test_server:client().
 session(Protocol, Served, Players) ->
     fun(Server) ->
         Options = #{timeout => infinity, seed => rand:uniform(1 bsl 32)},
@@ -121,7 +130,8 @@ session(Protocol, Served, Players) ->
         case Result of
             {ok, Data} -> [{data, Role, Final} || {Role, Final} <- maps:to_list(Data)];
             {error, {declined, _, _}} -> [];
-            {error, {role_failed, Role, Why}} when Role =:= Served; Why =:= killed; Why =:= noproc -> [];
+            {error, {role_failed, Served, _}} -> [];
+            {error, {role_failed, _, Why}} when Why =:= killed; Why =:= noproc -> [];
             {error, {role_failed, _, _} = Failed} -> exit({shutdown, Failed});
             {error, Reason} -> exit({shutdown, {role_failed, Served, Reason}})
         end
@@ -141,6 +151,10 @@ calls(Requests) ->
         end,
         lists:flatmap(Make, Requests)
     end.
+
+-spec refuse(Reasons :: [term()]) -> ok.
+refuse([]) -> ok;
+refuse([Reason | _]) -> throw({error, Reason}).
 
 -spec need({ok, Value} | {error, term()}) -> Value.
 need({ok, Value}) -> Value;

@@ -4,7 +4,7 @@
 %% mailbox already, so nothing that set out later may overtake it. Stamps tell what is later.
 -module(mixed_choice_test_queues).
 
--export([new/0, stamp/0, post/4, fronts/1, take/3, drop/3]).
+-export([new/0, stamp/0, post/4, fronts/1, take/3, take_back/4, drop/3]).
 -export([count_mail/3, read_mail/2, may_arrive/3]).
 
 -export_type([queues/0, stamp/0]).
@@ -41,9 +41,23 @@ fronts(#queues{lanes = Lanes}) ->
 -spec take(actor(), actor(), queues()) -> {input(), queues()}.
 take(From, To, #queues{lanes = Lanes} = Queues) ->
     {{value, {_, Input}}, Rest} = queue:out(map_get({From, To}, Lanes)),
-    case queue:is_empty(Rest) of
-        true -> {Input, Queues#queues{lanes = maps:remove({From, To}, Lanes)}};
-        false -> {Input, Queues#queues{lanes = Lanes#{{From, To} := Rest}}}
+    {Input, Queues#queues{lanes = store({From, To}, Rest, Lanes)}}.
+
+%% Takes out the last mail of a lane, if it set out after a moment.
+-spec take_back(actor(), actor(), stamp(), queues()) -> {Mail :: term(), queues()} | none.
+take_back(From, To, Moment, #queues{lanes = Lanes} = Queues) ->
+    case queue:out_r(maps:get({From, To}, Lanes, queue:new())) of
+        {{value, {Stamp, {_, Mail}}}, Rest} when Stamp > Moment ->
+            {Mail, Queues#queues{lanes = store({From, To}, Rest, Lanes)}};
+        _ ->
+            none
+    end.
+
+-spec store({actor(), actor()}, queue:queue(), Lanes) -> Lanes when Lanes :: map().
+store(Pair, Lane, Lanes) ->
+    case queue:is_empty(Lane) of
+        true -> maps:remove(Pair, Lanes);
+        false -> Lanes#{Pair := Lane}
     end.
 
 %% Takes out the mail for an actor that passes a test.
@@ -51,8 +65,7 @@ take(From, To, #queues{lanes = Lanes} = Queues) ->
 drop(Actor, Test, #queues{lanes = Lanes} = Queues) ->
     Drop = fun({Pair, Lane}, {Dropped, Left}) ->
         {Out, In} = lists:partition(fun({_, {_, Mail}}) -> Test(Mail) end, queue:to_list(Lane)),
-        Kept = if In =:= [] -> maps:remove(Pair, Left); true -> Left#{Pair := queue:from_list(In)} end,
-        {Dropped ++ [Mail || {_, {_, Mail}} <- Out], Kept}
+        {Dropped ++ [Mail || {_, {_, Mail}} <- Out], store(Pair, queue:from_list(In), Left)}
     end,
     Own = lists:keysort(1, [Lane || {{_, To}, _} = Lane <- maps:to_list(Lanes), To =:= Actor]),
     {Dropped, Left} = lists:foldl(Drop, {[], Lanes}, Own),

@@ -9,7 +9,7 @@
 
 -type cast() :: mixed_choice_test_players:cast().
 %% What to call an actor, and the player of a role in a session.
--type labels() :: #{term() => binary()}.
+-type labels() :: #{term() => iodata()}.
 
 %% Run lines alone.
 -spec run([mixed_choice:trace_event()], cast()) -> binary().
@@ -40,7 +40,7 @@ labels(Parts) ->
     Label = fun(Actor, Name) ->
         case lists:usort([Other || {_, _, Other, Same} <- Named, Same =:= Name]) of
             [_] -> Name;
-            All -> <<Name/binary, $_, (integer_to_binary(length([A || A <- All, A =< Actor])))/binary>>
+            All -> [Name, $_, integer_to_binary(length([It || It <- All, It =< Actor]))]
         end
     end,
     maps:from_list([
@@ -109,6 +109,8 @@ failure({protocol_violation, #{state := State, event := Event, attempted := Trie
     ];
 failure({shutdown, {role_failed, Peer, killed}}, Cast) ->
     ["was told that ", name(Peer, Cast), " is down, and did not send."];
+failure({opened_no_session, Returned}, _) ->
+    ["opened no session, and its fun did not return {ok, Pid} but\n  ", full(Returned)];
 failure({bad_payloads, #{label := Label, needs := Count, given := Given}}, _) ->
     Needs = ["needs a list of length ", brief(Count), " to send ", brief(Label)],
     [Needs, ", but `payloads` gave ", brief(Given), "."];

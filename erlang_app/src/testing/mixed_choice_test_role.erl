@@ -10,7 +10,8 @@
 
 -type role() :: mixed_choice_role:role().
 -type order() ::
-    {init, mixed_choice_machine:machine(), Args :: term(), Seed :: integer(), mixed_choice_peers:terms()}
+    {init, mixed_choice_machine:machine(), Args :: term(), Seed :: integer(),
+        mixed_choice_peers:terms()}
     | start
     | {input, mixed_choice_role:input()}
     %% One message from the real mailbox.
@@ -134,12 +135,15 @@ failed(Reason, Role) -> {failed, mixed_choice_ending:public_reason(Reason, [], R
 -spec close(term(), role()) -> {answer(), none}.
 close(Reason, Role) ->
     case mixed_choice_ending:close({Reason, Reason}, Role) of
-        {none, Closed} -> {{closed, mixed_choice_role:data(Closed), mixed_choice_role:excused(Closed)}, none};
-        {Exception, _} -> {{failed, reason(Exception)}, none}
+        {none, Closed} ->
+            {{closed, mixed_choice_role:data(Closed), mixed_choice_role:excused(Closed)}, none};
+        {Exception, _} ->
+            {{failed, reason(Exception)}, none}
     end.
 
 -spec reason(mixed_choice_reason:exception()) -> term().
-reason({Class, Reason, Stack}) -> mixed_choice_reason:exit_reason({Class, Reason, own_frames(Stack)}).
+reason({Class, Reason, Stack}) ->
+    mixed_choice_reason:exit_reason({Class, Reason, own_frames(Stack)}).
 
 %% The part of a stack above the runtime's call to the callback.
 -spec own_frames(erlang:stacktrace()) -> erlang:stacktrace().

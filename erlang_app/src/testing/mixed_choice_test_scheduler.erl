@@ -4,7 +4,7 @@
 
 -export([play/3, replay/4]).
 
--export_type([step/0, ending/0, outcome/0, run/0]).
+-export_type([step/0, kill/0, ending/0, outcome/0, run/0]).
 
 %% After this many steps with no message taken or purged, the roles may be going round in circles.
 -define(SILENCE, 10000).
@@ -17,7 +17,9 @@
 -type settings() :: mixed_choice_test_options:settings().
 -type world() :: term().
 -type step() ::
-    mixed_choice_test_network:step() | {start | read | kill, actor()} | {client, pos_integer()}.
+    mixed_choice_test_network:step() | {start | read, actor()} | {client, pos_integer()} | kill().
+%% The actor dies before the last so many sends of its last turn.
+-type kill() :: {kill, actor(), Unsent :: non_neg_integer()}.
 %% `aborted': a role was killed where the protocol cannot do without it.
 -type ending() ::
     finished
@@ -44,22 +46,23 @@
 -callback network(world()) -> mixed_choice_test_network:network().
 %% The steps for which no time need pass.
 -callback ready(world()) -> [step()].
-%% Who could be killed now, as a player of a role.
--callback victims(role(), world()) -> [actor()].
+%% The ways in which a player of a role could be killed now.
+-callback kills(role(), world()) -> [kill()].
 -callback take(step(), world()) -> world().
 %% Notes what has happened in real time.
 -callback look(world()) -> world().
 -callback ending(world()) -> ending() | none.
 %% What to do, or to conclude, when no step brings the run any further.
--callback stalled(world()) -> {kill, actor()} | ending().
+-callback stalled(world()) -> kill() | ending().
 -callback close(ending() | cut, world()) -> outcome().
 
 -record(play, {
     driver :: module(),
     settings :: settings(),
-    %% A script's steps are skipped where they cannot be taken, and after it comes the plainest order.
+    %% A script's steps are skipped where they cannot be taken, and then comes the plainest order.
     order :: {random, mixed_choice_test_random:random()} | {script, [step()]},
-    kills = [] :: [{Step :: non_neg_integer() | never, role()}],
+    %% One that is to leave sends undone waits from its step until the victim takes a turn.
+    kills = [] :: [{Step :: non_neg_integer() | never, role(), Unsent :: 0 | 1}],
     %% Newest first.
     taken = [] :: [step()],
     count = 0 :: non_neg_integer(),
@@ -74,10 +77,12 @@
 play(#{driver := Driver, sessions := Sessions} = Cast, Seed, #{kill := Roles} = Settings) ->
     Doom = fun(Role, Before) ->
         {Step, After} = mixed_choice_test_random:moment(Before),
-        {{Step, Role}, After}
+        Unsent = [Step rem 2 || Driver =:= mixed_choice_test_session, is_integer(Step)],
+        {{Step, Role, lists:sum(Unsent)}, After}
     end,
     Fresh = mixed_choice_test_random:new(Seed, map_get(on_time, Settings)),
-    {Kills, Random} = lists:mapfoldl(Doom, Fresh, lists:append(lists:duplicate(max(1, Sessions), Roles))),
+    Mortals = lists:append(lists:duplicate(max(1, Sessions), Roles)),
+    {Kills, Random} = lists:mapfoldl(Doom, Fresh, Mortals),
     Play = #play{driver = Driver, settings = Settings, order = {random, Random}},
     apart(Cast, Seed, Play#play{kills = lists:sort(Kills)}).
 
@@ -117,26 +122,34 @@ conclude({Ending, World, #play{driver = Driver, taken = Taken}}) ->
 -spec loop(world(), #play{}) -> end_of_play().
 loop(World, #play{driver = Driver, settings = #{steps := Steps}} = Play) ->
     case {Driver:ending(World), messages(World, Play)} of
-        {none, Messages} when Messages >= Steps -> {cut, World, Play};
-        {none, _} when Play#play.silent >= ?SILENCE -> stall(World, Play#play{silent = ?SILENCE - 1});
-        {none, _} -> next(World, Play);
-        {Ending, _} -> {Ending, World, Play}
+        {none, Messages} when Messages >= Steps ->
+            {cut, World, Play};
+        {none, _} when Play#play.silent >= ?SILENCE ->
+            stall(World, Play#play{silent = ?SILENCE - 1});
+        {none, _} ->
+            next(World, Play);
+        {Ending, _} ->
+            {Ending, World, Play}
     end.
 
 -spec messages(world(), #play{}) -> non_neg_integer().
-messages(World, #play{driver = Driver}) -> mixed_choice_test_network:messages(Driver:network(World)).
+messages(World, #play{driver = Driver}) ->
+    mixed_choice_test_network:messages(Driver:network(World)).
 
 -spec next(world(), #play{}) -> end_of_play().
-next(World, #play{driver = Driver, kills = [{At, Role} | Kills], count = Count} = Play) when
+next(World, #play{driver = Driver, kills = [{At, Role, Least} | Kills], count = Count} = Play) when
     At =< Count
 ->
-    case [{kill, Victim} || Victim <- Driver:victims(Role, World)] of
-        [] -> next(World, Play#play{kills = Kills});
-        Victims -> choose(Victims, [], World, Play#play{kills = Kills})
+    case [Kill || {kill, _, Unsent} = Kill <- Driver:kills(Role, World), Unsent >= Least] of
+        [] ->
+            Later = [{Count + 1, Role, Least} || Least > 0],
+            next(World, Play#play{kills = lists:merge(Later, Kills)});
+        Ways ->
+            choose(Ways, [], World, Play#play{kills = Kills})
     end;
 next(World, #play{driver = Driver, order = {script, [Step | Script]}} = Before) ->
     Play = Before#play{order = {script, Script}},
-    Kills = [{kill, V} || Role <- map_get(kill, Play#play.settings), V <- Driver:victims(Role, World)],
+    Kills = [It || Role <- map_get(kill, Play#play.settings), It <- Driver:kills(Role, World)],
     Timeouts = [Due || {Due, _} <- mixed_choice_test_network:timeouts(Driver:network(World))],
     case lists:member(Step, Driver:ready(World) ++ Timeouts ++ Kills) of
         true -> take(Step, World, Play);
@@ -183,7 +196,7 @@ take(Step, Before, #play{driver = Driver, taken = Taken, count = Count, silent =
 stall(World, #play{driver = Driver, settings = Settings, waited = Waited} = Play) ->
     Timeout = maps:get(hang, Settings, map_get(timeout, Settings)),
     case Driver:stalled(World) of
-        {kill, _} = Kill -> take(Kill, World, Play#play{silent = 0});
+        {kill, _, _} = Kill -> take(Kill, World, Play#play{silent = 0});
         {hung, _} when Waited < Timeout -> nap(World, Play);
         Ending -> {Ending, World, Play}
     end.

@@ -5,7 +5,7 @@
 
 -behaviour(mixed_choice_test_scheduler).
 
--export([start/3, network/1, ready/1, victims/2, take/2, look/1, ending/1, stalled/1, close/2]).
+-export([start/3, network/1, ready/1, kills/2, take/2, look/1, ending/1, stalled/1, close/2]).
 -export([take_turn/0, is_scheduled/2]).
 
 -export_type([players/0, client/0]).
@@ -14,7 +14,8 @@
 -type step() :: mixed_choice_test_scheduler:step().
 -type ending() :: mixed_choice_test_scheduler:ending().
 %% Gives the data of the roles that it played, and the replies to its calls.
--type client() :: fun((Server :: pid()) -> [{data, mixed_choice:role(), term()} | {reply, tuple()}]).
+-type client() ::
+    fun((Server :: pid()) -> [{data, mixed_choice:role(), term()} | {reply, tuple()}]).
 -type players() :: [{mixed_choice:role(), fun(() -> term())} | {actor(), client()}, ...].
 
 -record(world, {
@@ -100,12 +101,13 @@ ready(#world{network = Network, server = Server, unstarted = Clients}) ->
     [{start, Actor} || {server, _} <- [Server], {Actor, _} <- Clients] ++
         mixed_choice_test_network:ready(Network).
 
-%% Those that have played a role, other than the server.
--spec victims(mixed_choice:role(), world()) -> [actor()].
-victims(Role, #world{network = Network} = World) ->
+%% Any process that has played the role, other than the server. It dies where it waits, since what
+%% else it has done in its turn cannot be taken back.
+-spec kills(mixed_choice:role(), world()) -> [mixed_choice_test_scheduler:kill()].
+kills(Role, #world{network = Network} = World) ->
     Alive = maps:without(essential(World), mixed_choice_test_network:alive(Network)),
     lists:usort([
-        Actor
+        {kill, Actor, 0}
      || {_, #{description := #{role := Played}}, Actor} <- mixed_choice_test_network:parts(Network),
         Played =:= Role,
         is_map_key(Actor, Alive)
@@ -121,7 +123,7 @@ essential(#world{role = Role, server = Server, network = Network}) ->
 take({start, Actor}, #world{server = {server, Server}, unstarted = Clients} = World) ->
     {value, {_, Client}, Later} = lists:keytake(Actor, 1, Clients),
     look(run(Actor, fun() -> Client(Server) end, World#world{unstarted = Later}));
-take({kill, Actor}, #world{network = Network} = World) ->
+take({kill, Actor, 0}, #world{network = Network} = World) ->
     exit(mixed_choice_test_network:pid(Actor, Network), kill),
     look(World#world{network = mixed_choice_test_network:remark({killed, Actor}, Network)});
 take(Step, #world{network = Before} = World) ->
@@ -137,7 +139,8 @@ look(#world{network = Before, timeout = Timeout} = World) ->
     case mixed_choice_test_processes:await_rest(Local, Timeout) of
         [] ->
             #world{network = Found} = Counted = find_newcomers(Local, World),
-            {Dead, Network} = mixed_choice_test_network:deaths(mixed_choice_test_network:absorb(Found)),
+            Absorbed = mixed_choice_test_network:absorb(Found),
+            {Dead, Network} = mixed_choice_test_network:deaths(Absorbed),
             Noted = lists:foldl(fun died/2, results(Counted#world{network = Network}), Dead),
             case mixed_choice_test_network:alive(Network) of
                 Alive -> Noted;
@@ -167,17 +170,25 @@ find_newcomers(Known, #world{network = Network, census = Before, group = Group} 
     end.
 
 -spec results(world()) -> world().
-results(#world{role = Role, running = Running, results = Results} = World) ->
+results(#world{running = Running} = World) ->
     receive
         {?MODULE, Actor, Result} ->
-            Returned = World#world{running = Running -- [Actor]},
-            case {Actor, Result} of
-                {Role, {ok, Pid}} when is_pid(Pid) -> results(Returned#world{server = {server, Pid}});
-                {Role, _} -> results(Returned#world{server = {returned, Result}, unstarted = []});
-                _ -> results(Returned#world{results = [{Actor, Result} | Results]})
-            end
+            results(returned(Actor, Result, World#world{running = Running -- [Actor]}))
     after 0 -> World
     end.
+
+%% A fun that starts no server plays the role itself. A server that fails to start must not pass
+%% for one.
+-spec returned(actor(), term(), world()) -> world().
+returned(Role, {ok, Pid}, #world{role = Role} = World) when is_pid(Pid) ->
+    World#world{server = {server, Pid}};
+returned(Role, Result, #world{role = Role, network = Network} = World) ->
+    case mixed_choice_test_network:parts(Network) of
+        [] -> fault({role_failed, Role, {opened_no_session, Result}}, World);
+        _ -> World#world{server = {returned, Result}, unstarted = []}
+    end;
+returned(Client, Result, #world{results = Results} = World) ->
+    World#world{results = [{Client, Result} | Results]}.
 
 %% The server must live, and a client must not crash. Any other death is for the check to judge.
 -spec died({actor(), Reason :: term()}, world()) -> world().
@@ -192,7 +203,8 @@ died({Actor, Reason}, #world{network = Network, running = Running} = Before) ->
         {false, {shutdown, _}} when not IsClient ->
             World;
         {false, _} when not IsClient ->
-            World#world{network = mixed_choice_test_network:remark({exited, Actor, Reason}, Network)};
+            Exit = {exited, Actor, Reason},
+            World#world{network = mixed_choice_test_network:remark(Exit, Network)};
         _ ->
             fault({role_failed, role(Actor, World), Reason}, World)
     end.
@@ -233,8 +245,9 @@ close(Ending, #world{role = Role, server = Server, results = Results, group = Gr
         fun({_, _, Data}) -> Data end,
         [Data || {data, _, _} = Data <- All]
     ),
-    Own = [{Role, state(Server, World#world.timeout)} || Ending =:= finished],
-    mixed_choice_test_processes:sweep([Pid || {Pid, _} <- mixed_choice_test_processes:group(Group)]),
+    Own = [{Role, state(Server, World#world.timeout)} || is_atom(Ending), Server =/= starting],
+    Everyone = [Pid || {Pid, _} <- mixed_choice_test_processes:group(Group)],
+    mixed_choice_test_processes:sweep(Everyone),
     #{
         ending => Ending,
         data => maps:merge(Clients, maps:from_list(Own)),

@@ -4,7 +4,7 @@
 
 -behaviour(mixed_choice_test_scheduler).
 
--export([start/3, network/1, ready/1, victims/2, take/2, look/1, ending/1, stalled/1, close/2]).
+-export([start/3, network/1, ready/1, kills/2, take/2, look/1, ending/1, stalled/1, close/2]).
 
 -export_type([request/0]).
 
@@ -32,15 +32,19 @@
 
 -type world() :: #world{}.
 
--spec start([{role(), mixed_choice_machine:machine(), term()}], integer(), mixed_choice_test_options:settings()) ->
-    world().
+-spec start(
+    [{role(), mixed_choice_machine:machine(), Args :: term()}],
+    Seed :: integer(),
+    mixed_choice_test_options:settings()
+) -> world().
 start(Players, Seed, #{clients := Clients, timeout := Timeout}) ->
     {Session, Now} = {make_ref(), mixed_choice_test_queues:stamp()},
     Pids = [{Role, mixed_choice_test_role:start()} || {Role, _, _} <- Players],
+    Addresses = [{Role, mixed_choice_wire:address(Pid, Session)} || {Role, Pid} <- Pids],
     Terms = #{
         session => Session,
         leader => mixed_choice_wire:address(self(), Session),
-        addresses => maps:from_list([{R, mixed_choice_wire:address(Pid, Session)} || {R, Pid} <- Pids]),
+        addresses => maps:from_list(Addresses),
         trace => off
     },
     Adopt = fun({Role, Pid}, Network) -> mixed_choice_test_network:adopt(Pid, Role, Network) end,
@@ -67,19 +71,23 @@ network(#world{network = Network}) -> Network.
 -spec ready(world()) -> [step()].
 ready(#world{network = Network, fresh = Fresh, clients = Clients, calls = Calls} = World) ->
     Pids = maps:without(Fresh, mixed_choice_test_network:alive(Network)),
+    Deliveries = mixed_choice_test_network:ready(Network),
     [{start, Role} || Role <- Fresh] ++
         [{read, Role} || {Role, Pid} <- maps:to_list(Pids), mixed_choice_test_role:mail(Pid) > 0] ++
-        [Step || {_, _, To} = Step <- mixed_choice_test_network:ready(Network), is_map_key(To, Pids)] ++
+        [Step || {_, _, To} = Step <- Deliveries, is_map_key(To, Pids)] ++
         [
             {client, Client}
          || {Client, {[{_, Role, _} | _], Since}} <- maps:to_list(Clients),
             not is_map_key(Client, Calls),
             not lists:member(Role, Fresh),
-            not is_playing(Role, World) orelse mixed_choice_test_network:may_arrive(Role, Since, Network)
+            not is_playing(Role, World) orelse
+                mixed_choice_test_network:may_arrive(Role, Since, Network)
         ].
 
--spec victims(role(), world()) -> [role()].
-victims(Role, World) -> [Role || is_playing(Role, World)].
+-spec kills(role(), world()) -> [mixed_choice_test_scheduler:kill()].
+kills(Role, #world{network = Network} = World) ->
+    Most = mixed_choice_test_network:revocable(Role, Network),
+    [{kill, Role, Unsent} || is_playing(Role, World), Unsent <- lists:seq(0, Most)].
 
 %%% Taking a step
 
@@ -98,9 +106,10 @@ step({client, Client}, #world{clients = Clients} = Before) ->
         true -> request(Client, Request, World);
         false -> World
     end;
-step({kill, Role}, #world{network = Network} = World) ->
+step({kill, Role, Unsent}, #world{network = Network} = World) ->
     mixed_choice_test_processes:sweep([mixed_choice_test_network:pid(Role, Network)]),
-    forget(Role, remark({killed, Role}, World));
+    Revoked = mixed_choice_test_network:revoke(Role, Unsent, Network),
+    forget(Role, remark({killed, Role}, World#world{network = Revoked}));
 step(Step, #world{network = Before} = World) ->
     {Role, _, Mail, Network} = mixed_choice_test_network:take(Step, Before),
     order(Role, {input, Mail}, World#world{network = Network}).
@@ -123,8 +132,9 @@ order(Role, Order, #world{network = Before, timeout = Timeout} = World0) ->
     Answer = mixed_choice_test_role:order(Pid, Order, Timeout),
     %% What a role has sent itself is in its mailbox before any timer of the same turn can fire.
     Counted = mixed_choice_test_network:count_mail(Role, mixed_choice_test_role:mail(Pid), Before),
+    Begun = mixed_choice_test_network:begin_turn(Role, Counted),
     #world{states = States, data = Data, excused = Excused} =
-        World = World0#world{network = mixed_choice_test_network:absorb(Counted)},
+        World = World0#world{network = mixed_choice_test_network:absorb(Begun)},
     case Answer of
         {playing, State, More} ->
             World#world{states = States#{Role => State}, excused = lists:usort(More ++ Excused)};
@@ -190,11 +200,11 @@ ending(#world{fault = none, states = States}) when map_size(States) =:= 0 -> fin
 ending(#world{fault = Fault}) -> Fault.
 
 %% A session does not wait for roles that have been counted as failed.
--spec stalled(world()) -> {kill, role()} | {hung, #{role() => state()}}.
+-spec stalled(world()) -> {kill, role(), 0} | {hung, #{role() => state()}}.
 stalled(#world{states = States, excused = Excused}) ->
     Playing = maps:filter(fun(_, State) -> State =/= done end, States),
     case {maps:keys(Playing), maps:keys(Playing) -- Excused} of
-        {[_ | _] = Hung, []} -> {kill, lists:min(Hung)};
+        {[_ | _] = Hung, []} -> {kill, lists:min(Hung), 0};
         _ -> {hung, Playing}
     end.
 
@@ -202,7 +212,9 @@ stalled(#world{states = States, excused = Excused}) ->
 %% now is no part of the run.
 -spec close(ending() | cut, world()) -> mixed_choice_test_scheduler:outcome().
 close(Ending, #world{states = States} = World) ->
-    Close = fun({Role, State}, Before) -> order(Role, {close, reason(Role, State, Ending)}, Before) end,
+    Close = fun({Role, State}, Before) ->
+        order(Role, {close, reason(Role, State, Ending)}, Before)
+    end,
     Closed = look(lists:foldl(Close, World#world{fault = none}, lists:sort(maps:to_list(States)))),
     #{
         ending => hd([Fault || Fault <- [Ending, Closed#world.fault], is_tuple(Fault)] ++ [Ending]),

@@ -1,5 +1,5 @@
-%% @private Cuts a failing run down to a short one that fails in the same way, by leaving out clients
-%% and stretches of its steps. Each try is a replay, and the same run always shrinks to the same.
+%% @private Cuts a failing run down to a short one that fails in the same way, by leaving out
+%% clients and stretches of its steps. Each try is a replay, so a run always shrinks to the same.
 -module(mixed_choice_test_shrink).
 
 -export([shrink/3]).
@@ -29,20 +29,20 @@ shrink(Replay, Cast, {_, #{steps := Steps}} = Judged) ->
     Best = drop_clients(drop_steps(drop_clients(Start))),
     {Best#best.cast, Best#best.judged}.
 
-%% A check may well fail only because a client is missing. So one is left out only if that does not
-%% change the verdict on the plainest order.
+%% A check may well fail only because a client is missing. So one is left out only if that makes
+%% no new failure in the plainest order.
 -spec drop_clients(#best{}) -> #best{}.
-drop_clients(#best{cast = #{driver := mixed_choice_test_server, players := [_ | Clients]}} = Start) ->
+drop_clients(#best{cast = #{driver := mixed_choice_test_server, players := All}} = Start) ->
     Plain = fun(Cast) -> kind(element(1, (Start#best.replay)(Cast, []))) end,
     Verdict = Plain(Start#best.cast),
     Drop = fun({Actor, _}, #best{cast = #{players := Players} = Cast} = Best) ->
         Fewer = Cast#{players := lists:keydelete(Actor, 1, Players)},
-        case Best#best.budget > 0 andalso Plain(Fewer) =:= Verdict of
+        case lists:member(Plain(Fewer), [ok, Verdict]) of
             true -> element(2, attempt(Fewer, Best#best.script, Best));
             false -> Best
         end
     end,
-    lists:foldr(Drop, Start, Clients);
+    lists:foldr(Drop, Start, tl(All));
 drop_clients(Best) ->
     Best.
 
@@ -73,10 +73,14 @@ attempt(Cast, Script, #best{replay = Replay, judged = {Failure, #{log := Longest
 
 %% What two failures must share to count as the same.
 -spec kind(ok | mixed_choice:test_failure()) -> term().
-kind({check_failed, {Class, Reason, Stack}, _}) -> {Class, tag(Reason), place(Stack)};
-kind({role_failed, Role, {Reason, [{_, _, _, _} | _] = Stack}}) -> {Role, tag(Reason), place(Stack)};
-kind({role_failed, Role, Reason}) -> {Role, tag(Reason)};
-kind(Other) -> tag(Other).
+kind({check_failed, {Class, Reason, Stack}, _}) ->
+    {Class, tag(Reason), place(Stack)};
+kind({role_failed, Role, {Reason, [{_, _, _, _} | _] = Stack}}) ->
+    {Role, tag(Reason), place(Stack)};
+kind({role_failed, Role, Reason}) ->
+    {Role, tag(Reason)};
+kind(Other) ->
+    tag(Other).
 
 -spec tag(term()) -> term().
 tag(Tuple) when tuple_size(Tuple) > 0 -> tag(element(1, Tuple));
