@@ -183,7 +183,7 @@ results(#world{running = Running} = World) ->
 returned(Role, {ok, Pid}, #world{role = Role} = World) when is_pid(Pid) ->
     World#world{server = {server, Pid}};
 returned(Role, Result, #world{role = Role, network = Network} = World) ->
-    case mixed_choice_test_network:parts(Network) of
+    case mixed_choice_test_network:parts(Network) ++ mixed_choice_test_network:log(Network) of
         [] -> fault({role_failed, Role, {opened_no_session, Result}}, World);
         _ -> World#world{server = {returned, Result}, unstarted = []}
     end;
