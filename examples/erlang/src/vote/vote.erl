@@ -27,22 +27,27 @@ gather(Motion, Voters, Time) ->
     Seats = [{Name, Voter, ?REPLACEMENTS} || {Name, Voter} <- lists:sort(maps:to_list(Voters))],
     wait(lists:foldl(fun ask/2, #poll{motion = Motion, deadline = Deadline, host = Host}, Seats)).
 
+%% A voter that is a server is not waited for, so a slow one does not hold up the others.
 -spec ask(seat(), #poll{}) -> #poll{}.
 ask({_, Voter, _} = Seat, #poll{motion = Motion, host = Before, seats = Seats} = Poll) ->
     Left = max(0, Poll#poll.deadline - erlang:monotonic_time(millisecond)),
-    case mixed_choice_host:open(vote, coordinator, #{voter => Voter}, #{timeout => Left}, Before) of
+    Options = #{wait => false, timeout => Left},
+    case mixed_choice_host:open(vote, coordinator, #{voter => Voter}, Options, Before) of
         {ok, Session, Opened} ->
             {ok, Host} = mixed_choice_host:send(Session, voter, {propose, Motion}, Opened),
             Poll#poll{host = Host, seats = Seats#{Session => Seat}};
-        {error, {role_failed, voter, _}} ->
-            replace(Seat, Poll);
-        {error, Absent} when element(1, Absent) =:= start_timeout; element(1, Absent) =:= declined ->
-            Poll
+        {error, Reason} ->
+            vacate(Seat, Reason, Poll)
     end.
 
--spec replace(seat(), #poll{}) -> #poll{}.
-replace({_, _, 0}, Poll) -> Poll;
-replace({Name, Voter, Replacements}, Poll) -> ask({Name, Voter, Replacements - 1}, Poll).
+-spec vacate(seat(), Reason :: term(), #poll{}) -> #poll{}.
+vacate({Name, Voter, Replacements}, {role_failed, voter, _}, Poll) when Replacements > 0 ->
+    ask({Name, Voter, Replacements - 1}, Poll);
+vacate(_, Reason, Poll) ->
+    case lists:member(element(1, Reason), [role_failed, start_timeout, declined]) of
+        true -> Poll;
+        false -> error(Reason)
+    end.
 
 -spec wait(#poll{}) -> #{term() => boolean()}.
 wait(#poll{seats = Seats} = Poll) when map_size(Seats) =:= 0 ->
@@ -58,11 +63,12 @@ event({message, Session, {voter, vote, InFavour}}, #poll{votes = Votes} = Poll) 
     {{Name, _, _}, Seats} = maps:take(Session, Poll#poll.seats),
     {ok, Host} = mixed_choice_host:send(Session, voter, counted, Poll#poll.host),
     Poll#poll{host = Host, seats = Seats, votes = Votes#{Name => InFavour}};
-event({ended, Session, _}, Poll) ->
-    case maps:take(Session, Poll#poll.seats) of
-        {Seat, Seats} -> replace(Seat, Poll#poll{seats = Seats});
-        error -> Poll
-    end.
+event({ended, Session, {error, Reason}}, #poll{seats = Seats} = Poll) when
+    is_map_key(Session, Seats)
+->
+    vacate(map_get(Session, Seats), Reason, Poll#poll{seats = maps:remove(Session, Seats)});
+event({ended, _, _}, Poll) ->
+    Poll.
 
 -spec close(#poll{}) -> #{term() => boolean()}.
 close(#poll{host = Host, seats = Seats, votes = Votes}) ->
