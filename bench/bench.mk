@@ -1,13 +1,14 @@
 # Each benchmark writes `key number` lines to a file in $(BENCH), and bench/report gathers them.
 # docs/benchmarks.md gives the methods.
 
-.PHONY: bench-checker bench-runtime bench-modules
+.PHONY: bench-checker bench-runtime bench-modules bench-hosting bench-hosting-modules
 
 BENCH := _build/bench
 BENCH_PROTOCOLS := retry_loop nested_two_observers runs_ahead
 
-bench:: bench-checker bench-runtime bench-amqp
-	bench/report $(BENCH)/results.json $(BENCH)/checker.txt $(BENCH)/runtime.txt $(BENCH)/amqp.txt
+bench:: bench-checker bench-runtime bench-hosting bench-amqp
+	bench/report $(BENCH)/results.json $(BENCH)/checker.txt $(BENCH)/runtime.txt \
+		$(BENCH)/hosting.txt $(BENCH)/amqp.txt
 
 bench-checker: build
 	mkdir -p $(BENCH)
@@ -32,6 +33,18 @@ bench-modules: stage runtime
 	$(ERLC) +warn_missing_spec_all -pa $(BENCH)/ebin -o $(BENCH)/ebin bench/runtime/*.erl \
 		bench/runtime/works/*.erl
 
-lint-erlang:: bench-modules $(PLT)
+bench-hosting: bench-hosting-modules
+	erl -noshell -pa "$(RUNTIME)/ebin" $(BENCH)/ebin -run bench_runtime main pool hosting \
+		-s init stop >$(BENCH)/hosting.txt
+
+# The pool is the example itself.
+bench-hosting-modules: bench-modules
+	@scripts/setup poolboy.app
+	"$(COMMAND)" gen examples/erlang/src/pool/lease.scr --no-callbacks \
+		--out $(BENCH)/generated >/dev/null
+	$(ERLC) +warn_missing_spec_all -o $(BENCH)/ebin $(BENCH)/generated/gen_lease_*.erl \
+		examples/erlang/src/pool/*.erl bench/hosting/*.erl
+
+lint-erlang:: bench-hosting-modules $(PLT)
 	$(XREF) $(BENCH)/ebin
 	escript -s bench/report
