@@ -7,7 +7,8 @@
 %% What mixed_choice_load gives a busy role.
 -define(BUSY_HEAP, 4185).
 
--type work() :: request | timeout | ring | failable | turned | stream | cancellable | session.
+-type work() ::
+    request | timeout | ring | failable | prompt | turned | stream | cancellable | session.
 
 -spec run() -> bench_runtime:figures().
 run() ->
@@ -19,6 +20,7 @@ run() ->
         {stream_ratio, ratio(stream, stream, 200000, [])},
         {short_session_ratio, ratio(session, session, 2000, [])},
         {stream_ratio_cancellable, ratio(cancellable, stream, 200000, [])},
+        {request_ratio_one_step, ratio(prompt, request, 50000, [])},
         {request_ratio_after_a_turn, ratio(turned, request, 50000, [])},
         {request_ratio_same_heap, ratio(request, request, 50000, [{min_heap_size, ?BUSY_HEAP}])}
     ].
@@ -42,6 +44,8 @@ play(request, Rounds) ->
     loop(retry_loop, patient, Rounds);
 play(timeout, Rounds) ->
     loop(retry_loop, timed, Rounds);
+play(prompt, Rounds) ->
+    loop(retry_loop, prompt, Rounds);
 play(failable, Rounds) ->
     loop(watched, patient, Rounds);
 play(turned, Rounds) ->

@@ -13,36 +13,38 @@
 -type result() :: gen_statem:event_handler_result(atom()).
 -type counter() :: {Peer :: pid(), Left :: non_neg_integer()}.
 
-%% Returns when the process that counts the rounds has ended.
+%% As a session does, it returns when all of its processes have ended.
 -spec play(work(), pos_integer(), [proc_lib:start_spawn_option()]) -> ok.
 play(Work, Rounds, Spawn) ->
-    Options = [{spawn_opt, Spawn} || Spawn =/= []],
-    Start = fun(State, Data) -> start({State, Data}, Options) end,
-    First =
+    Start = fun(Args) ->
+        {ok, {Pid, _}} = gen_statem:start_monitor(?MODULE, Args, [{spawn_opt, Spawn}]),
+        Pid
+    end,
+    {First, Later} =
         case Work of
-            request -> {client, Start(server, none), Rounds};
-            timeout -> {client, Start(timed, none), Rounds};
-            ring -> {client, Start(relay, Start(server, none)), Rounds};
-            stream -> {source, Start(sink, none), Rounds};
-            session -> {asker, Start(answerer, none), Rounds}
+            request -> {client, [server]};
+            timeout -> {client, [timed]};
+            ring -> {client, [relay, server]};
+            stream -> {source, [sink]};
+            session -> {asker, [answerer]}
         end,
-    {ok, {_, Monitor}} = gen_statem:start_monitor(?MODULE, First, Options),
+    Peer = lists:foldr(fun(State, Next) -> Start({State, Next}) end, none, Later),
+    _ = Start({First, Peer, Rounds}),
+    lists:foreach(fun await_end/1, [First | Later]).
+
+-spec await_end(atom()) -> ok.
+await_end(_) ->
     receive
-        {'DOWN', Monitor, process, _, normal} -> ok
+        {'DOWN', _, process, _, normal} -> ok
     end.
 
 %% Two processes that know each other, and wait.
 -spec idle() -> [pid()].
 idle() ->
-    Server = start({server, none}, []),
-    Relay = start({relay, Server}, []),
+    {ok, Server} = gen_statem:start(?MODULE, {server, none}, []),
+    {ok, Relay} = gen_statem:start(?MODULE, {relay, Server}, []),
     gen_statem:cast(Server, {from, Relay}),
     [Server, Relay].
-
--spec start(term(), [gen_statem:start_opt()]) -> pid().
-start(Args, Options) ->
-    {ok, Pid} = gen_statem:start(?MODULE, Args, Options),
-    Pid.
 
 -spec callback_mode() -> state_functions.
 callback_mode() -> state_functions.

@@ -5,19 +5,21 @@
 
 -export([init/1, await_request_or_quit/3, send_reply/3, send_bye/3]).
 
--type style() :: patient | timed | turn_first.
+-type style() :: patient | prompt | timed | turn_first.
 -type data() :: {style(), Request :: integer()}.
 
 -spec init(style()) -> {ok, data()}.
 init(Style) -> {ok, {Style, 0}}.
 
 -spec await_request_or_quit(cast | internal, term(), data()) -> mixed_choice:transition(data()).
-await_request_or_quit(internal, ready, {patient, _}) ->
-    keep_state_and_data;
 await_request_or_quit(internal, ready, {timed, _}) ->
     {keep_state_and_data, [{state_timeout, 60000, too_slow}]};
 await_request_or_quit(internal, ready, {turn_first, N}) ->
     gen_retry_loop_server:send_too_slow({patient, N});
+await_request_or_quit(internal, ready, _) ->
+    keep_state_and_data;
+await_request_or_quit(cast, {client, request, N}, {prompt, _}) ->
+    gen_retry_loop_server:send_reply(N, {prompt, N});
 await_request_or_quit(cast, {client, request, N}, {Style, _}) ->
     {next_state, send_reply, {Style, N}};
 await_request_or_quit(cast, {client, quit}, Data) ->

@@ -17,7 +17,7 @@
 -include("mixed_choice_actions.hrl").
 -include("../protocol/mixed_choice_commitments.hrl").
 
--compile({inline, [sending/4, stay/3, result/2, plan/1, act/3, without/2]}).
+-compile({inline, [take_and_go_on/3, sending/4, stay/3, result/2, plan/1, act/3, without/2]}).
 
 -type role() :: #role{}.
 -type message() :: mixed_choice:message().
@@ -52,6 +52,8 @@ announce(#state{function = Function} = State, Commitments, Old, Sent, Received, 
     try Function(internal, ready, Old) of
         keep_state_and_data when More =/= none ->
             rest(State, Commitments, Old, Sent, Received, More, Role);
+        {keep_state, Data} when More =/= none ->
+            rest(State, Commitments, Data, Sent, Received, More, Role);
         {send, To, Out, Data, []} = Result when More =/= none ->
             #ties{name = Name, route = Route} = Role#role.ties,
             case {sending(To, Out, State#state.outputs, Name), Route, Commitments} of
@@ -154,8 +156,13 @@ deliver(Tag, Message, Role, [#move{kind = recv, peer = Peer, label = Label} = Mo
 ->
     try Fun(cast, Message, Role#role.data) of
         {next_state, Next, Data} when Next =:= Move#move.next, Role#role.ties#ties.route =/= none ->
-            #role{commitments = Commitments, sent = Sent, received = Received} = Role,
-            enter(Move, Commitments, Data, Sent, Received + 1, ?TURN - 1, act(moved, none, Role));
+            take_and_go_on(Move, Data, Role);
+        {keep_state, Data} when
+            Move#move.next =:= Role#role.state#state.name, Role#role.ties#ties.route =/= none
+        ->
+            take_and_go_on(Move, Data, Role);
+        {send, _, _, _, []} = Result ->
+            reply_and_go_on(Result, Move, Tag, Message, Role);
         Returned ->
             answer(result(Returned, Role), Move, Tag, Message, Role)
     catch
@@ -165,6 +172,29 @@ deliver(Tag, Message, Role, [_ | Inputs], Function) ->
     deliver(Tag, Message, Role, Inputs, Function);
 deliver(_, _, _, [], _) ->
     none.
+
+-spec take_and_go_on(#move{}, term(), role()) -> moved().
+take_and_go_on(Move, Data, #role{commitments = Commitments, sent = Sent} = Role) ->
+    enter(Move, Commitments, Data, Sent, Role#role.received + 1, ?TURN - 1, act(moved, none, Role)).
+
+-spec reply_and_go_on(tuple(), #move{}, tag(), message(), role()) -> moved().
+reply_and_go_on({send, To, Out, Data, _} = Result, Move, Tag, Message, Role) ->
+    #role{commitments = Before, sent = Sent, received = Received, ties = Ties} = Role,
+    case {answers(To, Out, Move, Role), Ties#ties.route} of
+        {{none, #move{kind = send} = Reply}, #{To := {_, Address, Key}}} ->
+            After = mixed_choice_commitments:advance(Before, Move#move.commits, Move#move.enters),
+            Address ! ?MESSAGE(Key, element(1, After), Out),
+            enter(Reply, After, Data, Sent + 1, Received + 1, ?TURN - 1, act(moved, none, Role));
+        _ ->
+            answer(Result, Move, Tag, Message, Role)
+    end.
+
+%% A send that answers a message could be a move of this state, or of the one after the message.
+-spec answers(term(), term(), #move{}, role()) -> {Here :: #move{} | none, After :: #move{} | none}.
+answers(To, Out, #move{position = Next}, #role{state = State, ties = Ties}) ->
+    #ties{name = Name, states = States} = Ties,
+    #state{outputs = Later} = element(Next, States),
+    {sending(To, Out, State#state.outputs, Name), sending(To, Out, Later, Name)}.
 
 %% Hands over the message at the front of its lane.
 -spec offer(#move{}, tag(), message(), role()) -> moved().
@@ -196,9 +226,7 @@ answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
             refuse(Result, {cast, Message}, Move, keep(Tag, Message, Role))
     end;
 answer({send, To, Out, Data, Actions} = Result, Move, Tag, Message, Role) ->
-    #role{state = State, ties = #ties{name = Name, states = States}} = Role,
-    Turn = sending(To, Out, State#state.outputs, Name),
-    Reply = sending(To, Out, (element(Move#move.position, States))#state.outputs, Name),
+    {Turn, Reply} = answers(To, Out, Move, Role),
     case {Turn =/= none andalso mixed_choice_machine:overrules(Turn, Move), Reply, plan(Actions)} of
         {false, none, _} ->
             refuse(Result, {cast, Message}, Move, keep(Tag, Message, Role));
@@ -247,7 +275,9 @@ sending(_, _, [], _) ->
     none.
 
 -spec take(#move{}, tag(), message(), term(), role()) -> role().
-take(#move{kind = recv} = Move, _, _, Data, #role{inbox = none, ties = #ties{route = #{}}} = Role) ->
+take(#move{kind = recv} = Move, _, _, Data, #role{inbox = none, ties = Ties} = Role) when
+    Ties#ties.route =/= none
+->
     enter(Move, Data, Role#role.sent, Role#role.received + 1, Role);
 take(#move{kind = Kind, label = Label} = Move, Tag, Message, Data, Role0) ->
     Count =

@@ -18,7 +18,7 @@
 -define(INTERVAL_PER_MESSAGE, 2).
 %% A role is busy if it makes a move this often, in microseconds.
 -define(BUSY, 50).
--define(STRIDE, 32).
+-define(STRIDE, 16).
 -define(WORDS, 4185).
 -define(BACKLOG, 1000).
 

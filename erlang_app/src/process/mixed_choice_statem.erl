@@ -43,16 +43,14 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
     end.
 
 -spec handle_event(gen_statem:event_type(), term(), state(), process()) -> result().
-handle_event(info, ?MESSAGE(Session, Tag, Message) = Mail, _, #process{key = Session, leeway = N} = Process) when
-    N > 0
-->
+handle_event(info, ?MESSAGE(Session, Tag, Message) = Mail, _, #process{key = Session} = Process) ->
+    #process{role = Role, leeway = Leeway} = Process,
     %% This is mixed_choice_role:input/2 spelt out, which saves a tenth of a quiet role's step.
-    case mixed_choice_move:deliver(Tag, Message, Process#process.role) of
-        {idle, Role} -> wait(Role, Process);
-        Other -> step(mixed_choice_role:delivered(Other, Mail, Process#process.role), Mail, Process)
+    case Leeway > 0 andalso mixed_choice_move:deliver(Tag, Message, Role) of
+        {idle, Moved} -> wait(Moved, Process);
+        false -> input(Mail, Process);
+        Other -> step(mixed_choice_role:delivered(Other, Mail, Role), Mail, Process)
     end;
-handle_event(info, ?MESSAGE(Session, _, _) = Mail, _, #process{key = Session} = Process) ->
-    input(Mail, Process);
 handle_event(info, ?NOTICE(Session, settle), _, #process{key = Session}) ->
     {keep_state_and_data, [{hibernate, mixed_choice_load:is_small()}]};
 handle_event({call, From}, '$mixed_choice_info', State, #process{role = Role}) ->
