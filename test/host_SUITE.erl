@@ -376,6 +376,31 @@ mistakes_are_named_case(_) ->
     Borrowed = fun(Own) -> {catch mixed_choice_host:send(Job, runner, cancel, Host), Own} end,
     ?assertMatch({'EXIT', {{not_the_owner, Test}, _}}, host_puppet:act(Runner, Borrowed)).
 
+%%% The manual
+
+manuals_example_runs_case(Config) ->
+    Page = harness:read(harness:path("docs/hosting.md")),
+    Blocks = fun(Pattern) ->
+        {match, Found} = re:run(Page, Pattern, [global, dotall, {capture, all_but_first, list}]),
+        Found
+    end,
+    [[Protocol]] = Blocks("```scribble\n(.*?)```"),
+    #{version := Version} = gen_job_client:describe(),
+    harness:load_text(Protocol, Config),
+    ?assertMatch(#{version := Version}, gen_job_client:describe()),
+    Dir = harness:scratch(Config),
+    Files = [
+        harness:write(filename:join(Dir, Name ++ ".erl"), Text)
+     || [Text, Name] <- Blocks("```erlang\n(-module\\((\\w+)\\).*?)```")
+    ],
+    [Client, Module] = harness:compile(Files, Dir),
+    {ok, Server} = gen_server:start_link(Module, [], []),
+    ?assertEqual({ok, 42}, Client:run(Server, fun() -> 42 end, 10000)),
+    ?assertEqual({error, timeout}, Client:run(Server, fun() -> timer:sleep(infinity) end, 0)),
+    await(fun() -> gen_server:call(Server, count) =:= 0 end),
+    ?assertEqual([], leftovers(self()) ++ leftovers(Server)),
+    gen_server:stop(Server).
+
 %%% Helpers
 
 runner() ->

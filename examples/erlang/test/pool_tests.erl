@@ -78,7 +78,7 @@ leak_is_found_in_a_kept_session_test_() ->
 
 seed_replays_the_leak_test_() ->
     slow(fun() ->
-        Story = fun(Lines) -> [re:replace(L, "<[0-9.]+>", "", [{return, binary}]) || L <- Lines] end,
+        Story = fun(Lines) -> re:replace(Lines, "<[0-9.]+>", "", [global, {return, list}]) end,
         {Seed, Lines} = leak(fun once/1, #{}),
         {Seed, Again} = leak(fun once/1, #{seed => Seed, runs => 1}),
         ?assertEqual(Story(Lines), Story(Again))

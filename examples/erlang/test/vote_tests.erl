@@ -31,7 +31,8 @@ a_killed_voter_is_replaced_test_() ->
     {timeout, 120, fun() ->
         Replaced = counters:new(1, []),
         Check = fun(Voted, Counted, Trace) ->
-            counters:add(Replaced, 1, length([M || {sent, _, _, {_, propose, _} = M} <- Trace]) - 3),
+            Asked = [Message || {sent, _, _, {_, propose, _} = Message} <- Trace],
+            counters:add(Replaced, 1, length(Asked) - map_size(?OPINIONS)),
             ?assertEqual({[ann, bob, eve], []}, {Voted, Counted -- Voted})
         end,
         ?assertMatch(#{finished := 100}, poll(#{check => Check, kill => [voter], on_time => true})),
