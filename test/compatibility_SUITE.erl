@@ -31,8 +31,15 @@ groups() ->
     ].
 
 init_per_group(old_modules, Config) ->
-    Files = [stored(Name, Config) || Name <- filelib:wildcard("*.erl", stored("", Config))],
-    harness:compile(Files, harness:scratch(Config)),
+    %% OTP 26 and later warn of a spec in them.
+    Dir = harness:scratch(Config),
+    [
+        begin
+            {ok, Module} = compile:file(File, [{outdir, Dir}]),
+            {module, _} = code:load_abs(filename:join(Dir, Module))
+        end
+     || File <- filelib:wildcard(stored("*.erl", Config))
+    ],
     Config;
 %% The old runtime comes from the repository's history.
 init_per_group(old_nodes, Config) ->

@@ -35,7 +35,8 @@ server_is_found_by_any_name_and_starts_no_process_case(_) ->
         {global, serving_runner},
         {via, global, serving_runner}
     ],
-    erlang:trace(self(), true, [procs, {tracer, Tracer = spawn_link(timer, sleep, [infinity])}]),
+    Tracer = spawn_link(timer, sleep, [infinity]),
+    erlang:trace(self(), true, [procs, {tracer, Tracer}]),
     erlang:trace(Runner, true, [procs, {tracer, Tracer}]),
     [play(#{server => Name}, Runner, #{wait => Wait}) || Name <- Names, Wait <- [true, false]],
     Delivered = erlang:trace_delivered(all),
