@@ -370,4 +370,14 @@ sys_traces(_) ->
         [{State, send_reply}],
         [{From, To} || {consume, {info, {_, _, _, {client, request, 7}}}, From, To} <- Log]
     ),
+    Timeouts = [{state_timeout, 0}, {timeout, 1}, {{timeout, name}, 1}],
+    [
+        begin
+            act(Server, fun(Data) -> {keep_state, Data, {Type, Time, Time}} end),
+            expect(server, [{send_reply, Type, Time}]),
+            {ok, Later} = sys:log(Server, get),
+            ?assertMatch([_], [In || {consume, In, _, _} <- Later, In =:= {Type, Time}])
+        end
+     || {Type, Time} <- Timeouts
+    ],
     mixed_choice:stop(Session).

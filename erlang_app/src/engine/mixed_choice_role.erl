@@ -19,7 +19,7 @@
 -module(mixed_choice_role).
 
 -export([new/2, start/5, input/2, delivered/3, resume/1, resume/2, remind/1, act/2]).
--export([vital/1, overtake/3, code_change/3]).
+-export([vital/1, overtake/3, show_timeouts/1, time_out/2, code_change/3]).
 -export([machine/1, state/1, data/1, set_data/2, peers/1, set_peers/2, timers/1, postponed/1]).
 -export([name/1, excused/1, sent/1, moves_made/1, info/1]).
 
@@ -34,8 +34,10 @@
 -type input() :: tuple() | {event, gen_statem:event_type(), Content :: term()}.
 %% `busy': call resume/1 or remind/1. After `done' or any of the last three, the host is to call
 %% mixed_choice_ending:close/3. `abort': the session is over, through no fault of this role.
+%% `timeout': see show_timeouts/1.
 -type step() ::
     {idle | hibernate | busy | done, role()}
+    | {timeout, mixed_choice_agenda:event(), role()}
     | {abort, mixed_choice_reason:cause(), role()}
     | {stop, Reason :: term(), role()}
     | {crash, mixed_choice_reason:exception(), role()}.
@@ -310,10 +312,25 @@ fire(Timer, Ref, #role{timers = Timers} = Role, Steps) ->
         {Content, Others} ->
             Wire = mixed_choice_peers:wire(peers(Role)),
             mixed_choice_wire:observe(Wire, {event, Timer, Content}),
-            next(mixed_choice_move:handle({Timer, Content}, Role#role{timers = Others}), Steps - 1);
+            fired({Timer, Content}, Role#role{timers = Others}, Steps);
         none ->
             next(Role, Steps)
     end.
+
+-spec fired(mixed_choice_agenda:event(), role(), pos_integer()) -> step().
+fired(Event, #role{ties = #ties{shows_timeouts = true}} = Role, _) -> {timeout, Event, Role};
+fired(Event, Role, Steps) -> next(mixed_choice_move:handle(Event, Role), Steps - 1).
+
+%% Has each timeout end the turn before its callback, so that the host can show it to `sys'. The
+%% host's next call must be time_out/2.
+-spec show_timeouts(role()) -> role().
+show_timeouts(#role{ties = Ties} = Role) ->
+    Role#role{ties = Ties#ties{shows_timeouts = true}}.
+
+%% This is a whole turn, or a loop of zero timeouts would shut out the mail.
+-spec time_out(mixed_choice_agenda:event(), role()) -> step().
+time_out(Event, Role) ->
+    next(mixed_choice_move:handle(Event, Role), 0).
 
 -spec ready(role()) -> found().
 ready(#role{phase = Phase}) when Phase =:= paused; Phase =:= paused_on_switch ->

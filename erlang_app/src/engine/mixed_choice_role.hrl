@@ -24,6 +24,7 @@
     clock = none :: mixed_choice_timers:clock() | none,
     %% How many callbacks run before the host has its say again.
     turn = 1 :: pos_integer(),
+    shows_timeouts = false :: boolean(),
     %% Whether a reminder of unfinished work is on its way to the role.
     reminded = false :: boolean(),
     %% What the session has been told of this role's end.

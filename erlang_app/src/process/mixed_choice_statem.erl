@@ -36,7 +36,8 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
     case mixed_choice_role:new(Machine, Args) of
         {ok, Plan, Role} ->
             {Joining, Actions} = mixed_choice_joining:new(Plan, Kind, Timeout),
-            Process = #process{role = Role, key = Joining, load = mixed_choice_load:new()},
+            Shown = mixed_choice_role:show_timeouts(Role),
+            Process = #process{role = Shown, key = Joining, load = mixed_choice_load:new()},
             {ok, joining, Process, Actions};
         {stop, _} = Stop ->
             Stop
@@ -65,6 +66,10 @@ handle_event(Type, Content, _, #process{role = Role, key = Joining} = Process) w
 ->
     Input = sort(Type, Content, mixed_choice_joining:session(Joining)),
     join(mixed_choice_joining:input(Input, Role, Joining), Process);
+handle_event(Type, Content, _, #process{role = Role} = Process) when
+    Type =:= state_timeout; Type =:= timeout; element(1, Type) =:= timeout
+->
+    step(mixed_choice_role:time_out({Type, Content}, Role), {event, Type, Content}, Process);
 handle_event(Type, Content, _, #process{key = Session} = Process) ->
     case sort(Type, Content, Session) of
         foreign -> keep_state_and_data;
@@ -129,6 +134,10 @@ step({busy, Role}, Input, #process{load = Before} = Process) ->
         false ->
             wait(mixed_choice_role:remind(Role), Process)
     end;
+%% A timeout passes through gen_statem, so that traces and crash reports show it as one.
+step({timeout, {Type, Content}, Role}, _, Process) ->
+    Event = {next_event, Type, Content},
+    {next_state, mixed_choice_role:state(Role), Process#process{role = Role}, Event};
 step({hibernate, Role}, _, Process) ->
     {next_state, mixed_choice_role:state(Role), Process#process{role = Role}, [hibernate]};
 step({done, Role}, _, Process) ->

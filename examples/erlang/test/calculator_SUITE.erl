@@ -23,7 +23,7 @@ times_out_without_a_key(_Config) ->
     ).
 
 timeout_crosses_the_key(_Config) ->
-    #{server := Server} = Roles = roles({2, 3}, 1),
+    #{server := Server} = Roles = roles({2, 3}, 0),
     Session = race:start(calculator, Roles#{server := race:hold(Server, timeout)}),
     Impatient = race:await_held(timeout),
     press(Session, add),

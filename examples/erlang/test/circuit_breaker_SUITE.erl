@@ -39,7 +39,7 @@ timeout_stops_the_work(_Config) ->
         Test ! {working, self()},
         timer:sleep(infinity)
     end,
-    #{breaker := Breaker} = Roles = roles(#{timeout => 1}, Stuck),
+    #{breaker := Breaker} = Roles = roles(#{timeout => 0}, Stuck),
     {Session, Client} = start(Roles#{breaker := race:hold(Breaker, timeout)}),
     Request = gen_statem:send_request(Client, {request, 4}),
     Job = receive {working, Pid} -> monitor(process, Pid) end,
@@ -50,7 +50,7 @@ timeout_stops_the_work(_Config) ->
     ?assertMatch({_, []}, race:finish(Session)).
 
 timeout_crosses_the_outcome(_Config) ->
-    #{breaker := Breaker, service := Service} = Roles = roles(#{timeout => 1}, fun share/1),
+    #{breaker := Breaker, service := Service} = Roles = roles(#{timeout => 0}, fun share/1),
     {Session, Client} = start(Roles#{
         breaker := race:hold(Breaker, timeout),
         service := race:hold(Service, await_request_or_close)

@@ -27,14 +27,14 @@ gives_up_on_a_missing_log(Config) ->
     ).
 
 purged_batch_is_read_again(Config) ->
-    {#{controller := Controller}, Purged} = cross(roles(log(Config), [1, infinity])),
+    {#{controller := Controller}, Purged} = cross(roles(log(Config), [0, infinity])),
     ?assertEqual([{logger, entries, [<<"one\n">>, <<"two\n">>], 9}], Purged),
     ?assertMatch(#{entries := ?NEWEST_FIRST, failures := [timeout], complete := true}, Controller).
 
 gives_up_after_the_last_timeout(Config) ->
     ?assertMatch(
         {#{controller := #{entries := [], complete := false}}, [{logger, entries, _, _}]},
-        cross(roles(log(Config), [1]))
+        cross(roles(log(Config), [0]))
     ).
 
 cross(Roles) ->

@@ -36,7 +36,7 @@ ends_without_a_hung_worker(_Config) ->
 %% The worker was only slow. Its result is purged too, though it did reach the manager.
 timeout_crosses_the_heartbeat(_Config) ->
     Late = {worker, await_job_or_stop, result},
-    {Results, Purged} = race:cross(failure_detection, roles(fun square/1, 1), detector, Late),
+    {Results, Purged} = race:cross(failure_detection, roles(fun square/1, 0), detector, Late),
     ?assertEqual([{worker, heartbeat}, {worker, result, 1}], lists:sort(Purged)),
     ?assertMatch(#{manager := #{jobs := [1, 2, 3], failure := silent}, worker := _}, Results).
 

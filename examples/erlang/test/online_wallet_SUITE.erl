@@ -31,7 +31,7 @@ denies_a_wrong_password(_Config) ->
     ).
 
 expiry_crosses_a_payment(_Config) ->
-    Roles = roles(?PASSWORD, [{?SHOP, 60}], 1),
+    Roles = roles(?PASSWORD, [{?SHOP, 60}], 0),
     Late = {client, await_denied_or_granted, pay},
     {Results, Purged} = race:cross(online_wallet, Roles, wallet, Late),
     ?assertEqual([{client, pay, ?SHOP, 60}], Purged),

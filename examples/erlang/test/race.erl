@@ -11,7 +11,7 @@
 play(Protocol, Roles) ->
     finish(start(Protocol, Roles)).
 
-%% The same, with a timeout crossing a message. The observer's timeout must be 1. The sender stands
+%% The same, with a timeout crossing a message. The observer's timeout must be 0. The sender stands
 %% in State until the timer has fired, and the observer acts on it only once Label has been sent.
 cross(Protocol, Roles, Observer, {Sender, State, Label}) ->
     Session = start(Protocol, Roles#{
@@ -29,8 +29,7 @@ start(Protocol, Roles) ->
     {ok, Session} = mixed_choice:start(Protocol, Roles, #{trace => self()}),
     Session.
 
-%% A player that stops once: at its `start', when it comes to rest in a state, or when its state
-%% `timeout' fires.
+%% A player that stops once: when it comes to rest in a state, or when its state timeout fires.
 hold({Callback, Args}, Where) ->
     Test = self(),
     Watch = fun(armed, Event, _) ->
@@ -46,8 +45,7 @@ hold({Callback, Args}, Where) ->
     end,
     {Callback, Args, #{debug => [{install, {Watch, armed}}]}}.
 
-is_at(timeout, {_, {info, {timeout, _, {_, _, state_timeout}}}, _}) -> true;
-is_at(start, {in, {info, {_, _, {go, _}}}, _}) -> true;
+is_at(timeout, {_, {state_timeout, _}, _}) -> true;
 is_at(State, {consume, _, _, State}) -> true;
 is_at(_, _) -> false.
 

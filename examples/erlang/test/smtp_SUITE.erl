@@ -44,7 +44,7 @@ timeout_crosses_the_whole_text(_Config) ->
 %% Wherever the 421 falls, both ends agree that the mail was not delivered.
 cross(Stage, State, Label) ->
     Outbox = [mail([?ANN])],
-    Roles = roles(Outbox, #{Stage => 1}),
+    Roles = roles(Outbox, #{Stage => 0}),
     {Results, Purged} = race:cross(smtp, Roles, server, {client, State, Label}),
     ?assertMatch(#{client := #{outbox := Outbox}}, Results),
     ?assertMatch(#{server := #{mailboxes := #{?ANN := []}}}, Results),

@@ -35,7 +35,7 @@ play(Places) ->
 
 cross(Place, Label) ->
     Late = {customer, await_full_or_quote, Label},
-    {Results, Purged} = race:cross(travel_agency, roles([Place], 1), agency, Late),
+    {Results, Purged} = race:cross(travel_agency, roles([Place], 0), agency, Late),
     assert_nothing_sold(Results),
     Purged.
 

@@ -26,7 +26,7 @@ declines(_Config) ->
     ?assertEqual(declined, outcome(Results)).
 
 withdrawal_crosses_the_quotes(_Config) ->
-    #{alice := Alice, bob := Bob, seller := Seller} = Roles = roles(#{alice => #{timeout => 1}}),
+    #{alice := Alice, bob := Bob, seller := Seller} = Roles = roles(#{alice => #{timeout => 0}}),
     Session = race:start(two_buyer, Roles#{
         alice := race:hold(Alice, timeout),
         bob := race:hold(Bob, await_share),
@@ -41,7 +41,7 @@ withdrawal_crosses_the_quotes(_Config) ->
     ?assertEqual(withdrawn, outcome(Results)).
 
 expiry_crosses_the_acceptance(_Config) ->
-    Roles = roles(#{seller => #{timeout => 1}}),
+    Roles = roles(#{seller => #{timeout => 0}}),
     {Results, Purged} = race:cross(two_buyer, Roles, seller, {bob, await_quote, accept}),
     ?assertEqual([{bob, accept, ?ADDRESS}], Purged),
     ?assertEqual(expired, outcome(Results)).

@@ -17,15 +17,15 @@ all() ->
 
 chained_starts_request_after_ping(_Config) ->
     {ok, Bob} = mixed_choice:start_role(request, bob, ?BOB),
-    run(chained, race:hold(?CAROL, start), Bob),
-    Carol = race:await_held(start),
+    run(chained, race:hold(?CAROL, send_ping), Bob),
+    Carol = race:await_held(send_ping),
     ?assertMatch(#{state := joining}, mixed_choice:info(Bob)),
     race:release(Carol),
     ?assertMatch({ok, #{bob := #{found := {ok, 3}}}}, result()).
 
 deferred_holds_an_early_request(_Config) ->
-    run(deferred, race:hold(?CAROL, start), ?BOB),
-    Carol = race:await_held(start),
+    run(deferred, race:hold(?CAROL, send_ping), ?BOB),
+    Carol = race:await_held(send_ping),
     Request = receive {mixed_choice_trace, Session, {sent, bob, _, _}} -> Session end,
     #{alice := Alice, bob := Bob} = mixed_choice:roles(Request),
     ?assertMatch(#{sent := 1}, mixed_choice:info(Bob)),
@@ -34,16 +34,16 @@ deferred_holds_an_early_request(_Config) ->
     ?assertMatch({ok, #{bob := #{found := {ok, 3}}}}, result()).
 
 deferred_answers_a_late_request(_Config) ->
-    run(deferred, ?CAROL, race:hold({request_bob, <<"milk">>}, start)),
-    Bob = race:await_held(start),
+    run(deferred, ?CAROL, race:hold({request_bob, <<"milk">>}, send_request)),
+    Bob = race:await_held(send_request),
     race:await_sent(pong),
     race:release(Bob),
     ?assertMatch({ok, #{bob := #{found := error}}}, result()).
 
 deferred_ends_request_if_ping_fails(_Config) ->
     {ok, Bob} = mixed_choice:start_role(request, bob, ?BOB),
-    run(deferred, race:hold(?CAROL, start), Bob),
-    exit(race:await_held(start), kill),
+    run(deferred, race:hold(?CAROL, send_ping), Bob),
+    exit(race:await_held(send_ping), kill),
     ?assertEqual({error, {role_failed, carol, killed}}, result()),
     ?assertNot(is_process_alive(Bob)).
 
