@@ -134,9 +134,9 @@ public_reason(Reason, Events, #role{state = State, data = Data, ties = #ties{mac
         timeouts => [],
         log => []
     },
-    Short = mixed_choice_reason:shorten(Reason),
     #{callback := Callback} = Machine,
-    mixed_choice_reason:shorten(mixed_choice_reason:conceal(Short, Callback, Status)).
+    %% In this order, since a secret that was cut short would not be recognised.
+    mixed_choice_reason:shorten(mixed_choice_reason:conceal(Reason, Callback, Status)).
 
 %% For a host that has no unread mail for the role.
 -spec close(reasons(), role()) -> {exception() | none, role()}.
