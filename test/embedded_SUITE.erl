@@ -127,7 +127,8 @@ race(Protocol, Role, Peer, Seed) ->
 core(Protocol, Role, Log) ->
     {ok, Machine} = mixed_choice_machine:load(Protocol, Role, callback(Protocol, Role)),
     {ok, Plan, Core} = mixed_choice_role:new(Machine, Log),
-    element(2, settle(mixed_choice_role:start(Plan, mixed_choice_role:peers(Core), none, [], Core))).
+    Started = mixed_choice_role:start(Plan, mixed_choice_role:peers(Core), none, [], Core),
+    element(2, settle({busy, Started})).
 
 settle({busy, Core}) ->
     settle(mixed_choice_role:resume(Core));

@@ -19,6 +19,8 @@ all() ->
         lasting_session_hands_back_its_room,
         stop_overtakes_a_backlog,
         death_overtakes_a_backlog,
+        death_overtakes_inserted_events,
+        peer_that_finished_before_the_start_is_not_taken_for_dead,
         finished_peer_overtakes_nothing,
         finished_peer_is_not_taken_for_dead
     ].
@@ -125,6 +127,51 @@ death_overtakes_a_backlog(_) ->
     erlang:resume_process(Session),
     ?assertEqual({error, {role_failed, q, killed}}, mixed_choice:await(Session, 10000)),
     purged_all({shutdown, {role_failed, q, killed}}).
+
+%% With no session left to tell it, P has only the death itself to go by.
+death_overtakes_inserted_events(_) ->
+    Again = {next_event, internal, again},
+    On = fun(_, internal, again, _) -> {keep_state_and_data, Again} end,
+    {ok, P} = mixed_choice:start_role(flood, p, puppet:player(flood, p, #{on => On})),
+    {ok, Session} = mixed_choice:start(flood, #{p => P, q => puppet:player(flood, q)}),
+    puppet:settled(P),
+    puppet:act(P, fun(_) -> {keep_state_and_data, Again} end),
+    #{q := Q} = mixed_choice:roles(Session),
+    erlang:suspend_process(Session),
+    exit(Q, kill),
+    puppet:expect(p, [{terminate, {shutdown, {role_failed, q, killed}}, await_item_or_last}]),
+    exit(Session, kill).
+
+%% P gets all of Q's mail, then the word to start, and then Q's exit, while it has work of its own.
+peer_that_finished_before_the_start_is_not_taken_for_dead(_) ->
+    Busy = #{actions => [{next_event, internal, N} || N <- lists:seq(1, 100)]},
+    {ok, P} = mixed_choice:start_role(flood, p, puppet:player(flood, p, Busy)),
+    {ok, Q} = mixed_choice:start_role(flood, q, puppet:player(flood, q)),
+    sys:suspend(Q),
+    Test = self(),
+    spawn_link(fun() ->
+        {ok, Session} = mixed_choice:start(flood, #{p => P, q => Q}, #{timeout => 60000}),
+        Test ! {result, mixed_choice:await(Session, 60000)}
+    end),
+    Claimed = fun Wait() -> process_info(P, monitors) =/= {monitors, []} orelse Wait() end,
+    Claimed(),
+    sys:suspend(P),
+    sys:resume(Q),
+    puppet:send(Q, p, last),
+    puppet:gone(Q),
+    sys:replace_state(P, fun(State) ->
+        receive
+            {'$mixed_choice', _, {go, _}} = Go -> self() ! Go
+        end,
+        receive
+            {{'$mixed_choice_down', _}, _, _, Q, _} = Down -> self() ! Down
+        end,
+        State
+    end),
+    resume(P),
+    receive
+        {result, Result} -> ?assertMatch({ok, _}, Result)
+    end.
 
 finished_peer_overtakes_nothing(_) ->
     {Session, #{p := P, q := Q}} = backlog(?BACKLOG, #{}),

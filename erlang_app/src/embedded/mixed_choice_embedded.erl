@@ -63,8 +63,8 @@ start(Machine, {ok, Tags}, Args, Id) ->
     case mixed_choice_role:new(Machine, Args) of
         {ok, Plan, Core} ->
             Clock = {real, {note, {mixed_choice, Id}}},
-            Step = mixed_choice_role:start(Plan, mixed_choice_role:peers(Core), Clock, [], Core),
-            run(Step, #embedded{core = Core, tags = Tags, id = Id});
+            Started = mixed_choice_role:start(Plan, mixed_choice_role:peers(Core), Clock, [], Core),
+            run(mixed_choice_role:resume(Started), #embedded{core = Core, tags = Tags, id = Id});
         {stop, Reason} ->
             {error, Reason}
     end;

@@ -75,18 +75,25 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
             Stop
     end.
 
-%% Takes the first turn. `Early' is the input that came before the session started, oldest first.
+%% Makes the role ready for its first turn, which resume/1 takes. `Early' is the input that came
+%% before the session started, oldest first.
 -spec start(
     mixed_choice_actions:plan(),
     mixed_choice_peers:peers(),
     mixed_choice_timers:clock(),
     Early :: [input()],
     role()
-) -> step().
+) -> role().
 start(Plan, Peers, Clock, Early, #role{ties = Ties} = Role) ->
-    Agenda = lists:foldl(fun mixed_choice_agenda:defer/2, none, Early),
     Tied = Ties#ties{peers = Peers, route = mixed_choice_peers:route(Peers), clock = Clock},
-    resume(mixed_choice_move:begin_with(Plan, Role#role{agenda = Agenda, ties = Tied})).
+    mixed_choice_move:begin_with(Plan, lists:foldl(fun early/2, Role#role{ties = Tied}, Early)).
+
+%% As in input/2, the news that a peer has finished never waits.
+-spec early(input(), role()) -> role().
+early(?NOTICE(_, {finished, _} = Finished), Role) ->
+    note(Finished, Role);
+early(Input, #role{agenda = Agenda} = Role) ->
+    Role#role{agenda = mixed_choice_agenda:defer(Input, Agenda)}.
 
 %%% Input
 
@@ -116,11 +123,13 @@ line_up(Input, #role{agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
     end.
 
 %% The last turn may have left work, and where a turn ends must not change the order of callbacks.
+%% That work may be endless, so a death that ends the session goes first.
 -spec must_wait(input(), role()) -> boolean().
-must_wait(_, #role{phase = ready}) -> true;
-must_wait(?DOWN(_, _, _), #role{agenda = Agenda}) -> mixed_choice_agenda:is_pressing(Agenda);
-must_wait(_, #role{inbox = Inbox}) when Inbox =/= none -> true;
-must_wait(_, #role{agenda = Agenda}) -> mixed_choice_agenda:is_pressing(Agenda).
+must_wait(?DOWN(_, Monitor, _), #role{phase = Phase, agenda = Agenda} = Role) ->
+    (Phase =:= ready orelse mixed_choice_agenda:is_pressing(Agenda)) andalso
+        not is_map_key(Monitor, vital(Role));
+must_wait(_, #role{phase = Phase, inbox = Inbox, agenda = Agenda}) ->
+    Phase =:= ready orelse Inbox =/= none orelse mixed_choice_agenda:is_pressing(Agenda).
 
 -spec resume(role()) -> step().
 resume(#role{ties = #ties{turn = Steps}} = Role) ->

@@ -29,7 +29,7 @@
 -type step() ::
     unchanged
     | {wait, joining(), [gen_statem:action()]}
-    | {go, session(), mixed_choice_role:step()}
+    | {go, session(), role()}
     | {stop, Reason :: term()}.
 
 -spec new(mixed_choice_actions:plan(), kind(), timeout()) -> {joining(), [gen_statem:action()]}.

@@ -56,6 +56,8 @@ handle_event(info, ?NOTICE(Session, settle), _, #process{key = Session}) ->
     {keep_state_and_data, [{hibernate, mixed_choice_load:is_small()}]};
 handle_event({call, From}, '$mixed_choice_info', State, #process{role = Role}) ->
     {keep_state_and_data, [{reply, From, (mixed_choice_role:info(Role))#{state := State}}]};
+handle_event(internal, start, _, #process{role = Role} = Process) ->
+    step(mixed_choice_role:resume(Role), {event, internal, start}, Process);
 handle_event(internal, '$mixed_choice_raise', _, #process{load = {crashed, Exception, _}}) ->
     raise(Exception);
 handle_event(info, ?NOTICE(Session, {claim, _, _, _, _} = Claim), _, Process) ->
@@ -93,8 +95,10 @@ join(unchanged, _) ->
     keep_state_and_data;
 join({wait, Joining, Actions}, Process) ->
     {keep_state, Process#process{key = Joining}, Actions};
-join({go, Session, Step}, Process) ->
-    step(Step, {event, internal, start}, Process#process{key = Session});
+%% gen_statem enters the first state before any callback runs there, so that `sys' shows it.
+join({go, Session, Role}, Process) ->
+    Started = Process#process{role = Role, key = Session},
+    {next_state, mixed_choice_role:state(Role), Started, {next_event, internal, start}};
 join({stop, _} = Stop, _) ->
     Stop.
 

@@ -94,7 +94,7 @@ obey({init, Machine, Args, Seed, #{session := Session} = Terms}, Scheduler, none
         Class:Reason:Stack -> {{failed, reason({Class, Reason, Stack})}, none}
     end;
 obey(start, _, {fresh, Start, _}) ->
-    step(Start());
+    step(mixed_choice_role:resume(Start()));
 obey({input, {event, {call, From}, '$mixed_choice_info'}}, _, Role) ->
     gen_statem:reply(From, mixed_choice_role:info(Role)),
     {playing(Role), Role};
