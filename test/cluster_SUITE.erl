@@ -19,7 +19,9 @@ all() ->
         session_node_lost,
         workers_node_killed,
         worker_cut_off_from_its_observer,
-        worker_cut_off_from_its_session
+        worker_cut_off_from_its_session,
+        frozen_node_holds_nothing_up,
+        frozen_node_with_a_full_connection_holds_nothing_up
     ].
 
 init_per_suite(Config) ->
@@ -57,7 +59,8 @@ start_node(Cookie, Dirs) ->
         ["+S", "1", "+sbwt", "none", "-setcookie", Cookie, "-connect_all", "false"],
         ["-start_epmd", "false", "-epmd_module", "loopback_epmd"],
         ["-kernel", "inet_dist_use_interface", "{127,0,0,1}", "logger_level", "critical"],
-        ["-pa" | Dirs]
+        %% No case may pass because a connection has timed out.
+        ["-kernel", "net_ticktime", "3600", "-pa" | Dirs]
     ],
     {ok, Peer, Node} = peer:start(#{
         name => integer_to_list(Port),
@@ -238,3 +241,52 @@ worker_cut_off_from_its_session(Config) ->
         {ok, #{m := _, fd := #{told := Told}}} = mixed_choice:await(Session, 30000),
         ?assertEqual({shutdown, {session_failed, noconnection}}, Told)
     end).
+
+%% The worker's node stops answering. A stop, a result and a start each keep to their options.
+frozen_node_holds_nothing_up(Config) ->
+    frozen(Config, fun(_, Session) ->
+        send(map_get(fd, mixed_choice:roles(Session)), w, timeout),
+        ?assertMatch({ok, #{m := _, fd := _}}, mixed_choice:await(Session, 30000))
+    end).
+
+%% Every signal to the node then blocks its sender.
+frozen_node_with_a_full_connection_holds_nothing_up(Config) ->
+    frozen(Config, fun(Node, _) ->
+        Flood = fun Flood() -> {nobody, Node} ! <<0:8000000>>, Flood() end,
+        await_blocked(spawn(Flood), 0)
+    end).
+
+%% The connection is full for good once the system's buffers are, and the sender runs no more.
+await_blocked(Pid, Before) ->
+    timer:sleep(200),
+    case process_info(Pid, [status, reductions]) of
+        [{status, suspended}, {reductions, Before}] -> ok;
+        [_, {reductions, Now}] -> await_blocked(Pid, Now)
+    end.
+
+frozen(Config, First) ->
+    [_, {Peer, _}, _] = proplists:get_value(peers, Config),
+    Process = peer:call(Peer, os, getpid, []),
+    Play = fun(Second, Third) ->
+        Roles = #{
+            m => puppet:player(heartbeat, m, at(Third)),
+            w => puppet:player(heartbeat, w, at(Second)),
+            fd => puppet:player(heartbeat, fd, #{on => fun failure_SUITE:detector/4})
+        },
+        Start = fun(Time) ->
+            mixed_choice:start(heartbeat, Roles, #{timeout => Time, shutdown => 100})
+        end,
+        [{ok, Stopped}, {ok, Session}] = [Start(30000), Start(30000)],
+        send(map_get(m, mixed_choice:roles(Session)), w, {init, job}),
+        expect(w, [{took, {m, init, job}}]),
+        "" = os:cmd("kill -STOP " ++ Process),
+        First(Second, Session),
+        ok = mixed_choice:stop(Stopped),
+        ?assertEqual({error, stopped}, mixed_choice:await(Stopped, 0)),
+        ?assertEqual({error, {start_timeout, w}}, Start(2000))
+    end,
+    try
+        on_cluster(Config, Play)
+    after
+        os:cmd("kill -CONT " ++ Process)
+    end.

@@ -14,6 +14,9 @@
 %% In milliseconds.
 -define(SETTLES, 10).
 
+%% Milliseconds. A refused start takes up to half of this to kill its roles.
+-define(SLACK, 500).
+
 -type role() :: mixed_choice:role().
 -type protocol() :: mixed_choice:protocol().
 -type roles() :: mixed_choice_options:roles().
@@ -50,7 +53,38 @@
 -spec start(start | start_link, protocol(), roles(), options()) -> {ok, pid()} | {error, term()}.
 start(How, Protocol, Roles, Options) ->
     Start = {How, self(), Protocol, Roles, Options},
-    proc_lib:How(?MODULE, init, [Start], infinity, [mixed_choice_spawn:roomy()]).
+    Remote = [{Role, Node} || {Role, It} <- maps:to_list(Roles), Node <- elsewhere(It)],
+    Flags = [mixed_choice_spawn:roomy()],
+    case proc_lib:How(?MODULE, init, [Start], patience(Remote, Options), Flags) of
+        {error, timeout} -> {error, {start_timeout, blocking(Remote)}};
+        Started -> Started
+    end.
+
+-spec elsewhere(mixed_choice_options:player() | mixed_choice_options:server()) -> [node()].
+elsewhere({_, _, #{node := Node}}) ->
+    [Node] -- [node()];
+elsewhere(#{server := Server}) ->
+    case mixed_choice_launch:where(Server) of
+        {_, Node} -> [Node];
+        undefined -> [];
+        Pid -> [node(Pid)] -- [node()]
+    end;
+elsewhere(_) ->
+    [].
+
+%% Any signal to a node whose connection is full blocks its sender, as that to a frozen node may.
+%% The session then cannot keep its own deadline, so the caller kills it soon after.
+-spec patience([{role(), node()}], options()) -> timeout().
+patience([_ | _], #{timeout := Timeout, shutdown := Shutdown}) when is_integer(Timeout) ->
+    min(Timeout + min(Timeout, Shutdown) + ?SLACK, 16#ffffffff);
+patience(_, _) ->
+    infinity.
+
+%% A role whose connection is full. The probe goes to a name that no process has.
+-spec blocking([{role(), node()}, ...]) -> role().
+blocking([{First, _} | _] = Remote) ->
+    Probe = fun(Node) -> erlang:send({?MODULE, Node}, probe, [nosuspend, noconnect]) end,
+    hd([Role || {Role, Node} <- Remote, Probe(Node) =:= nosuspend] ++ [First]).
 
 %% Returns once the session's process has gone, so that nothing of it is left.
 -spec await(pid(), timeout()) -> mixed_choice:result() | {error, timeout | noproc | term()}.
