@@ -21,6 +21,8 @@ all() ->
         death_overtakes_a_backlog,
         death_overtakes_inserted_events,
         peer_that_finished_before_the_start_is_not_taken_for_dead,
+        peer_that_crashed_before_the_start_keeps_its_secret,
+        crashed_peer_keeps_its_secret,
         finished_peer_overtakes_nothing,
         finished_peer_is_not_taken_for_dead
     ].
@@ -142,22 +144,41 @@ death_overtakes_inserted_events(_) ->
     puppet:expect(p, [{terminate, {shutdown, {role_failed, q, killed}}, await_item_or_last}]),
     exit(Session, kill).
 
-%% P gets all of Q's mail, then the word to start, and then Q's exit, while it has work of its own.
 peer_that_finished_before_the_start_is_not_taken_for_dead(_) ->
+    ?assertMatch({ok, _}, ends_before_the_start(fun(Q) -> puppet:send(Q, p, last) end)).
+
+peer_that_crashed_before_the_start_keeps_its_secret(_) ->
+    ?assertEqual({error, {role_failed, q, {broken, '_'}}}, ends_before_the_start(fun crash/1)),
+    Reasons = [Reason || {terminate, Reason, _} <- puppet:events(p)],
+    ?assertEqual([{shutdown, {role_failed, q, {broken, '_'}}}], Reasons).
+
+%% P looks ahead just as it has Q's reason in hand, and finds Q's exit behind it.
+crashed_peer_keeps_its_secret(_) ->
+    {_, #{p := P, q := Q}} = puppet:session(flood, [p, {q, #{secret => password}}]),
+    puppet:settled(P),
+    sys:suspend(P),
+    crash(Q),
+    puppet:gone(Q),
+    resume(P),
+    Reason = {shutdown, {role_failed, q, {broken, '_'}}},
+    puppet:expect(p, [{terminate, Reason, await_item_or_last}]).
+
+crash(Pid) ->
+    puppet:act(Pid, fun(#{secret := Secret}) -> exit({broken, Secret}) end).
+
+%% P gets all of Q's mail, then the word to start, and then Q's exit, while it has work of its own.
+ends_before_the_start(End) ->
     Busy = #{actions => [{next_event, internal, N} || N <- lists:seq(1, 100)]},
     {ok, P} = mixed_choice:start_role(flood, p, puppet:player(flood, p, Busy)),
-    {ok, Q} = mixed_choice:start_role(flood, q, puppet:player(flood, q)),
+    {ok, Q} = mixed_choice:start_role(flood, q, puppet:player(flood, q, #{secret => password})),
     sys:suspend(Q),
-    Test = self(),
-    spawn_link(fun() ->
-        {ok, Session} = mixed_choice:start(flood, #{p => P, q => Q}, #{timeout => 60000}),
-        Test ! {result, mixed_choice:await(Session, 60000)}
-    end),
+    Options = #{timeout => 60000, notify => self()},
+    spawn_link(fun() -> {ok, _} = mixed_choice:start(flood, #{p => P, q => Q}, Options) end),
     Claimed = fun Wait() -> process_info(P, monitors) =/= {monitors, []} orelse Wait() end,
     Claimed(),
     sys:suspend(P),
     sys:resume(Q),
-    puppet:send(Q, p, last),
+    End(Q),
     puppet:gone(Q),
     sys:replace_state(P, fun(State) ->
         receive
@@ -170,7 +191,7 @@ peer_that_finished_before_the_start_is_not_taken_for_dead(_) ->
     end),
     resume(P),
     receive
-        {result, Result} -> ?assertMatch({ok, _}, Result)
+        {mixed_choice, _, Result} -> Result
     end.
 
 finished_peer_overtakes_nothing(_) ->

@@ -209,7 +209,15 @@ down(Peer, Reason, #role{phase = Phase, failure = Failure} = Role0, Steps) ->
     case {Phase, tolerates(Peer, Role)} of
         {done, _} -> attend(Role, Steps);
         {_, true} -> attend(Without, Steps);
-        {_, false} -> mixed_choice_ending:abort({role_failed, Peer, Reason}, Role)
+        {_, false} -> fail({role_failed, Peer, Reason}, Role)
+    end.
+
+%% The true cause, without its secrets, may have come before the session started.
+-spec fail(mixed_choice_reason:cause(), role()) -> step().
+fail(Cause, #role{agenda = Agenda} = Role) ->
+    case [Told || ?NOTICE(_, {abort, Told}) <- mixed_choice_agenda:drain(Agenda)] of
+        [First | _] -> mixed_choice_ending:obey(First, Role);
+        [] -> mixed_choice_ending:abort(Cause, Role)
     end.
 
 -spec tolerates(mixed_choice:role() | [], role()) -> boolean().

@@ -82,9 +82,10 @@ flag(Flag, Wanted, Value, Changed) ->
 -spec ticks(Microseconds :: non_neg_integer()) -> integer().
 ticks(Microseconds) -> erlang:convert_time_unit(Microseconds, microsecond, perf_counter).
 
-%% Takes from the mailbox the first mail that ends the session, wherever it stands.
+%% Takes from the mailbox the first mail that ends the session, wherever it stands. A peer says how
+%% it has ended before it exits, and its exit must not overtake those words.
 -spec find_end(InHand :: input(), mixed_choice_wire:session(), role()) -> input() | none.
-find_end(?NOTICE(_, {finished, _}), _, _) ->
+find_end(?NOTICE(_, {How, _}), _, _) when How =:= finished; How =:= abort ->
     none;
 find_end(InHand, Session, Role) ->
     Vital = mixed_choice_role:vital(Role),
