@@ -16,14 +16,21 @@
 
 -include("../session/mixed_choice_wire.hrl").
 
+-define(FEW, 8).
 -define(START, 5000).
 
+%% A mark costs more than passing over a few messages.
 -spec new_id() -> reference().
 new_id() ->
-    try
-        ?MODULE:mark(fun erlang:throw/1)
-    catch
-        throw:Id -> Id
+    case process_info(self(), message_queue_len) of
+        {message_queue_len, Length} when Length < ?FEW ->
+            make_ref();
+        _ ->
+            try
+                ?MODULE:mark(fun erlang:throw/1)
+            catch
+                throw:Id -> Id
+            end
     end.
 
 -spec mark(Escape :: fun((reference()) -> term())) -> no_return().
