@@ -6,7 +6,7 @@
 -module(mixed_choice_ending).
 
 -export([finish/2, too_late/1, abort/2, obey/2, give_up/4, close/2, close/3, public_reason/3]).
--export([leave/3]).
+-export([farewell/3]).
 
 -include("mixed_choice_role.hrl").
 
@@ -190,7 +190,12 @@ is_clean(Reason) -> Reason =:= normal orelse Reason =:= shutdown.
 -spec leave(Clean :: boolean(), Public :: term(), role()) -> role().
 leave(true, Public, #role{phase = done, ties = #ties{said = nothing}} = Role) ->
     leave(true, Public, say_finished(Role));
-leave(Clean, Public, #role{data = Data, ties = Ties} = Role) ->
+leave(Clean, Public, Role) ->
+    said(aborted, farewell(Clean, Public, Role), Role).
+
+%% Says what the role has yet to say of its end, and stops watching its peers.
+-spec farewell(Clean :: boolean(), Public :: term(), role()) -> mixed_choice_peers:peers().
+farewell(Clean, Public, #role{data = Data, ties = Ties}) ->
     #ties{name = Name, machine = Machine, peers = Peers} = Ties,
     Failure =
         case is_map_key(Name, map_get(failable, Machine)) of
@@ -211,7 +216,7 @@ leave(Clean, Public, #role{data = Data, ties = Ties} = Role) ->
                 mixed_choice_peers:report(Failure, Peers),
                 mixed_choice_peers:tell_all(Failure, Peers)
         end,
-    said(aborted, mixed_choice_peers:disconnect(Told), Role).
+    mixed_choice_peers:disconnect(Told).
 
 -spec said(finished | aborted, mixed_choice_peers:peers(), role()) -> role().
 said(What, Peers, #role{ties = Ties} = Role) ->

@@ -5,7 +5,7 @@
 %% leaves the role with more to do, such as to end, has it send itself a reminder.
 -module(mixed_choice_hosted).
 
--export([new/3, defer/2, take/3, send/3, act/2, abort/2, deserted/1, close/2]).
+-export([new/3, defer/2, take/3, send/3, act/2, abort/2, deserted/1, close/2, quit/2]).
 
 -include("mixed_choice_role.hrl").
 
@@ -112,10 +112,17 @@ deserted(#role{phase = waiting, ties = #ties{peers = Peers}} = Role) when ?IS_QU
 deserted(_) ->
     false.
 
+%% Leaves the session, for a user who wants to hear no more.
+-spec quit(Reason :: term(), role()) -> ok.
+quit(Reason, #role{phase = waiting} = Role) when ?IS_QUIET(Role) ->
+    _ = mixed_choice_ending:farewell(true, Reason, Role),
+    ok;
+quit(Reason, Role) ->
+    _ = close(Reason, Role),
+    ok.
+
 %% Leaves the session. The role's data is then what it has purged.
 -spec close(Reason :: term(), role()) -> role().
-close(Reason, Role) when ?IS_QUIET(Role) ->
-    mixed_choice_ending:leave(true, Reason, Role);
 close(Reason, Role) ->
     {none, Closed} = mixed_choice_ending:close({{shutdown, Reason}, Reason}, Role),
     Closed.

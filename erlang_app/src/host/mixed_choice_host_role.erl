@@ -104,7 +104,7 @@ refuse(Reason, {offered, Terms, #{description := #{role := Name}}, Peers, _}) ->
 
 -spec leave(Reason :: term(), role()) -> gone.
 leave(Reason, Role) ->
-    _ = mixed_choice_hosted:close(Reason, Role),
+    mixed_choice_hosted:quit(Reason, Role),
     gone.
 
 %%% Mail
