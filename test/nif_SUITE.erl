@@ -44,7 +44,8 @@ while_its_module_is_reloaded(_) ->
 
 after_eunit_in_the_shell(Config) ->
     Test = ["-module(play_tests).\n-export([play_test/0]).\nplay_test() -> ", ?PLAY, ".\n"],
-    Dir = project:new([{"src/p.scr", protocols:ping()}, {"test/play_tests.erl", Test}], Config),
+    Files = [{"src/p.scr", protocols:ping()}, {"test/play_tests.erl", Test}],
+    Dir = project:new(Files, [project:from_source()], Config),
     Steps = [?PLAY, "r3:do(eunit)", ?PLAY, "r3:do(eunit)", "r3:do(compile)", ?PLAY],
     Text = project:shell(Dir, ["[", lists:join(", ", Steps), "]"]),
     ?assertHas("[played,ok,played,ok,ok,played]", Text).

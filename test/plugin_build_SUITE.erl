@@ -242,7 +242,7 @@ library_as_a_dependency(Config) ->
     project:write(Dir, "src/ping_a.erl", project:read(Library, "src/ping_a.erl")),
     project:write(Library, ".gitignore", "/_build/\n/src/generated/\n/src/ping_a.erl\n"),
     Source = project:commit(Library, filename:join(harness:scratch(Config), "app.git")),
-    Terms = [{checkouts_dir, harness:path("_build/stage")}, {deps, [{app, Source}]}],
+    Terms = [project:from_source(), {deps, [{app, Source}]}],
     project:create(Dir, [
         {"rebar.config", project:terms(Terms)}, {"src/user.app.src", project:app_src(user, [app])}
     ]),

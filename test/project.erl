@@ -1,7 +1,8 @@
 %% A user's rebar3 project, for the suites of the plugin.
 -module(project).
 
--export([new/2, new/3, create/2, config/1, terms/1, app_src/1, app_src/2]).
+-export([new/2, new/3, create/2, config/1, from_source/0]).
+-export([terms/1, app_src/1, app_src/2]).
 -export([rebar3/2, rebar3/3, ok/2, fails/2, shell/2, eval/2, play/2]).
 -export([write/3, read/2, exists/2, delete/2, move/3, list/2, date/3, git/2, commit/2]).
 
@@ -20,13 +21,39 @@ create(Dir, Files) ->
 %% A rebar.config in which Terms add to the usual ones, or replace them.
 config(Terms) ->
     Usual = #{
-        checkouts_dir => harness:path("_build/stage"),
         deps => [mixed_choice],
         plugins => [rebar3_mixed_choice],
         erl_opts => [debug_info, warnings_as_errors],
         provider_hooks => [{pre, [{compile, {mixed_choice, gen}}]}]
     },
-    terms(maps:to_list(maps:merge(Usual, maps:from_list(Terms)))).
+    Checkouts = [{checkouts_dir, compiled()} || not lists:keymember(checkouts_dir, 1, Terms)],
+    terms(maps:to_list(maps:merge(Usual, maps:from_list(Checkouts ++ Terms)))).
+
+%% The term for a project that must compile the packages itself, as a user's does.
+from_source() ->
+    {checkouts_dir, harness:path("_build/stage")}.
+
+%% Compiling the packages would be most of each project's time, so it is done once in a run.
+compiled() ->
+    Dir = harness:path("_build/compiled"),
+    Once = fun() -> persistent_term:get(?MODULE, false) orelse compile_packages(Dir) end,
+    global:trans({?MODULE, self()}, Once, [node()]),
+    Dir.
+
+compile_packages(Dir) ->
+    _ = file:del_dir_r(Dir),
+    Build = create(Dir ++ "/_project", [{"rebar.config", config([from_source()])}]),
+    ok(Build, "compile"),
+    [
+        begin
+            [Ebin | _] = list(Build, "_build/default/*/" ++ App ++ "/ebin"),
+            Priv = harness:path("_build/stage/" ++ App ++ "/priv"),
+            ok = file:make_dir(filename:join(Dir, App)),
+            {0, _, _} = harness:run("cp", ["-R", Ebin, Priv, filename:join(Dir, App)], Build)
+        end
+     || App <- ["mixed_choice", "rebar3_mixed_choice"]
+    ],
+    persistent_term:put(?MODULE, true).
 
 terms(Terms) ->
     [io_lib:format("~tp.~n", [Term]) || Term <- Terms].

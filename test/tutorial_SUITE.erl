@@ -43,7 +43,7 @@ follow([_Language, Text], #{dir := Dir} = Reader) ->
 %% The one departure from the page: staged packages stand in for the git source, to spare a build.
 staged(<<"rebar.config">>, Text) ->
     Bare = re:replace(Text, "{(\\w+), {git, \"URL\", {branch, \"main\"}}}", "\\1", [global]),
-    [Bare, "\n", project:terms([{checkouts_dir, harness:path("_build/stage")}])];
+    [Bare, "\n", project:terms([project:from_source()])];
 staged(_Name, Text) ->
     Text.
 
