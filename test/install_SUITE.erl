@@ -105,14 +105,14 @@ as_the_dependency_of_a_dependency(Config) ->
     without_cargo(Dir, ["compile"], Config),
     ?assertEqual(<<"played">>, project:eval(Dir, ?PLAY)).
 
-%% `rebar3 upgrade' moves the dependency, and leaves the plugin behind.
+%% `rebar3 plugins upgrade' moves the plugin, and leaves the dependency behind.
 a_runtime_that_does_not_fit(Config) ->
     Dir = path("from git", Config),
     Text = project:read(Dir, "src/generated/gen_timeout_a.erl"),
-    project:write(Dir, "old/gen_timeout_a.erl", re:replace(Text, "abi => \\d+", "abi => 0")),
+    project:write(Dir, "new/gen_timeout_a.erl", re:replace(Text, "abi => \\d+", "abi => 99")),
     Refusal = project:eval(Dir, [
-        "{ok, M, Beam} = compile:file(\"old/gen_timeout_a\", [binary]), ",
-        "code:load_binary(M, \"old\", Beam), try ",
+        "{ok, M, Beam} = compile:file(\"new/gen_timeout_a\", [binary]), ",
+        "code:load_binary(M, \"new\", Beam), try ",
         ?PLAY,
         " catch error:Reason -> Reason end"
     ]),

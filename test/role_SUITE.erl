@@ -307,7 +307,9 @@ hibernates(_) ->
     erlang:trace(Server, true, [running]),
     act(Server, fun(_) -> {keep_state_and_data, hibernate} end),
     receive
-        {trace, Server, out, {erlang, hibernate, 3}} -> ok
+        {trace, Server, out, {erlang, hibernate, 3}} -> ok;
+        %% Later releases of OTP hibernate without leaving the function.
+        {trace, Server, out, {gen_statem, loop_hibernate, _}} -> ok
     after 10000 -> error(awake)
     end,
     send(Client, server, quit),
