@@ -281,7 +281,8 @@ impl Maker {
         right.extend(self.dice.percent(25).then(|| self.say((other, observer))));
         if loops {
             right.push(Statement::Continue(name));
-            if self.dice.percent(40) {
+            // What the next attempt starts with could overtake the news that there is none.
+            if self.dice.percent(40) && !(self.flawless && before.len() > 1) {
                 let give_up = self.last_turn(&scope, other, observer);
                 right = vec![Statement::Choice(observer, vec![right, give_up])];
             }
