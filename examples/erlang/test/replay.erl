@@ -10,10 +10,14 @@
 %% path names that frame throughout the session.
 -record(role, {machine, state, path, ending = false}).
 
+-define(NOTICE, '$notice').
+
 -record(run, {
     roles,
     %% By {From, To}: the messages sent and not yet taken or purged, as {Message, Path, Position}.
     channels = #{},
+    %% No trace shows a notice. By receiver, those that it may yet need, as {From, Path} in order.
+    notices = #{},
     %% The side on which each frame was decided, by the path of its left side.
     decided = #{},
     %% By role, the position of its last event before the first cut.
@@ -67,17 +71,13 @@ event(sent, From, To, Message, #run{roles = Roles} = Run) ->
             [_ | Outer] = Left = frame(Mixed, Path),
             Right = [{Mixed, right} | Outer],
             Turned = decide(Left, right, Run),
-            move(From, Move, Right, post(From, To, Message, Right, Turned));
+            notify(From, move(From, Move, Right, post(From, To, Message, Right, Turned)));
         [] ->
             throw({cannot_send, Message})
     end;
-event(taken, From, To, Message, #run{roles = Roles} = Run0) ->
+event(taken, From, To, Message, Run0) ->
     {Path, Run} = fetch(From, To, Message, Run0),
-    #role{path = Own} = map_get(To, Roles),
-    case [Move || Move <- moves(To, From, Message, [recv, switch], Run), fits(Move, Path, Own)] of
-        [Move | _] -> move(To, Move, Path, Run);
-        [] -> throw({cannot_take, To, Message})
-    end;
+    take(From, To, Message, Path, take_notices(To, Path, Run));
 event(purged, From, To, Message, #run{roles = Roles} = Run0) ->
     {Path, Run} = fetch(From, To, Message, Run0),
     case has_lost(Path, Run#run.decided) of
@@ -89,6 +89,31 @@ event(purged, From, To, Message, #run{roles = Roles} = Run0) ->
         false ->
             throw({purged_a_live_message, To})
     end.
+
+take(From, To, Message, Path, #run{roles = Roles} = Run) ->
+    #role{path = Own} = map_get(To, Roles),
+    case [Move || Move <- moves(To, From, Message, [recv, switch], Run), fits(Move, Path, Own)] of
+        [Move | _] -> move(To, Move, Path, Run);
+        [] -> throw({cannot_take, To, Message})
+    end.
+
+%% Sends the notices that come with a turn.
+notify(From, #run{roles = Roles, notices = Notices} = Run) ->
+    #role{machine = #{moves := Moves}, state = State, path = Path} = map_get(From, Roles),
+    case map_get(State, Moves) of
+        [{send, To, ?NOTICE, _, _, _, _} = Move] ->
+            More = Notices#{To => maps:get(To, Notices, []) ++ [{From, Path}]},
+            notify(From, move(From, Move, Path, Run#run{notices = More}));
+        _ ->
+            Run
+    end.
+
+%% A role that takes a message has first taken the notices of the right sides on its path.
+take_notices(To, Path, #run{notices = Notices} = Run) ->
+    IsDue = fun({_, Side}) -> lists:suffix(Side, Path) end,
+    {Due, Others} = lists:partition(IsDue, maps:get(To, Notices, [])),
+    Take = fun({From, Side}, Acc) -> take(From, To, {From, ?NOTICE}, Side, Acc) end,
+    lists:foldl(Take, Run#run{notices = Notices#{To => Others}}, Due).
 
 machine(Name, #run{roles = Roles}) ->
     (map_get(Name, Roles))#role.machine.
@@ -114,10 +139,12 @@ fits(_, _, _) ->
     false.
 
 %% A move to a right side closes inner mixed choices by abandoning them, which decides nothing.
+%% A large machine also lists commits of mixed choices that may not have been entered.
 move(Name, {Kind, _, _, _, Next, Commits, Enters}, Path, #run{roles = Roles} = Run) ->
     Role = (map_get(Name, Roles))#role{state = Next, path = enter(Enters, Path)},
     Commit = fun(Mixed, Acc) -> decide(frame(Mixed, Path), left, Acc) end,
-    lists:foldl(Commit, Run#run{roles = Roles#{Name := Role}}, [M || is_atom(Kind), M <- Commits]).
+    Decided = [Mixed || is_atom(Kind), Mixed <- Commits, lists:member({Mixed, left}, Path)],
+    lists:foldl(Commit, Run#run{roles = Roles#{Name := Role}}, Decided).
 
 enter(Enters, Path) ->
     lists:reverse([{Mixed, left} || Mixed <- Enters], Path).
