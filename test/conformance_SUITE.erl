@@ -21,7 +21,7 @@ init_per_suite(Config) ->
     Scripts = [
         #{seed => Seed, style => Style, role => Role}
      || Seed <- lists:seq(1, list_to_integer(os:getenv("MIXED_CHOICE_SEEDS", "25"))),
-        Style <- [plain, calm, bursts, races],
+        Style <- [plain, calm, quiet, bursts, races],
         Role <- [reader, source]
     ],
     Played = [{Script, conformance_hosts:play(gen_statem, Script)} || Script <- Scripts],
@@ -35,11 +35,11 @@ end_per_suite(_) ->
 
 expected(Config) -> (proplists:get_value(expected, Config))().
 
-own_process(Config) -> agree(process, [plain, calm, bursts, races], Config).
+own_process(Config) -> agree(process, [plain, calm, quiet, bursts, races], Config).
 
-under_test(Config) -> agree(scheduler, [plain, calm, bursts], Config).
+under_test(Config) -> agree(scheduler, [plain, calm, quiet, bursts], Config).
 
-embedded(Config) -> agree(embedded, [plain, calm, bursts, races], Config).
+embedded(Config) -> agree(embedded, [plain, calm, quiet, bursts, races], Config).
 
 hosted(Config) -> agree(host, [plain], Config).
 
@@ -61,7 +61,7 @@ compare(Host, Script, #{log := Log} = Expected, Seen) ->
     end,
     %% In a race, mail that reaches no callback may wake the role.
     [
-        ?assertEqual({Script, asleep(Log, Expected)}, {Script, asleep(Log, Seen)})
+        ?assertEqual({Script, []}, {Script, asleep(Log, Expected) -- map_get(hibernated, Seen)})
      || Host =:= process, map_get(style, Script) =/= races
     ].
 
@@ -72,13 +72,13 @@ shown(host, Log) ->
 shown(_, Log) -> Log.
 
 %% A role whose last callback asked for it hibernates, as a gen_statem would. It may also do so when
-%% an earlier callback of the same run asked.
+%% an earlier callback of the same run asked, and once soon after its start.
 asleep(Log, #{hibernated := Counts}) ->
     [
         Count
      || {Count, _, _, _, Actions} <- Log,
         lists:member(Count, Counts),
-        lists:keymember(hibernate, 1, proplists:unfold(Actions))
+        lists:last([false | [Word || {hibernate, Word} <- proplists:unfold(Actions)]])
     ].
 
 same(_, _, Same, Same, _) ->

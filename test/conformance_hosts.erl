@@ -148,6 +148,8 @@ carry_out(keep_state_and_data, Playing) ->
     Playing;
 carry_out({keep_state, Data}, Playing) ->
     carry_out({keep_state, Data, []}, Playing);
+carry_out({next_state, _, Data}, Playing) ->
+    carry_out({keep_state, Data, []}, Playing);
 carry_out({next_state, _, Data, Actions}, Playing) ->
     carry_out({keep_state, Data, Actions}, Playing);
 carry_out({keep_state, Data, Actions}, {Session, Host, _}) ->

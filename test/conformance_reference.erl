@@ -105,6 +105,7 @@ call(Function, Args) ->
         keep_state_and_data -> {stay, lists:last(Args), []};
         {keep_state, Data} -> {stay, Data, []};
         {keep_state, Data, Actions} -> {stay, Data, lists:flatten([Actions])};
+        {next_state, _, Data} -> {stay, Data, []};
         {next_state, _, Data, Actions} -> {stay, Data, lists:flatten([Actions])};
         {send, To, Message, Data, Actions} -> {send, To, Message, Data, lists:flatten([Actions])};
         {stop, Reason, Data} -> {stop_and_reply, Reason, [], Data};

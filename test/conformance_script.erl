@@ -5,6 +5,7 @@
 %%
 %%   plain    only what mixed_choice_host has: sends, state timeouts, replies, and stopping
 %%   calm     every action, and one input at a time
+%%   quiet    the same with few actions, so that the engine often takes its shorter way
 %%   bursts   several inputs wait in the mailbox, even as the session starts
 %%   races    messages from the peer, or a timer that has fired, wait among other input
 -module(conformance_script).
@@ -72,6 +73,11 @@ await_part_or_next_or_bye_after_part(Type, Content, Data) ->
     state(?FUNCTION_NAME, Type, Content, Data).
 
 state(_, internal, ready, #{style := plain, finishing := false}) -> keep_state_and_data;
+state(State, internal, ready, #{style := quiet, finishing := false} = Data) ->
+    case pick(key(unseen, Data), [true, false, false]) of
+        true -> keep_state_and_data;
+        false -> answer(State, {internal, ready}, Data)
+    end;
 state(State, cast, Message, Data) -> answer(State, {message, Message}, Data);
 state(State, Type, Content, Data) when
     Type =:= internal; Type =:= state_timeout; Type =:= timeout
@@ -133,6 +139,9 @@ stops(#{style := Style, count := Count} = Data) ->
 
 is_lively(#{count := Count, finishing := Finishing}) -> Count < ?CALLBACKS andalso not Finishing.
 
+acts(#{style := quiet} = Data) -> is_lively(Data) andalso erlang:phash2(key(acts, Data), 4) =:= 0;
+acts(Data) -> is_lively(Data).
+
 is_rare(Key) -> erlang:phash2(Key, 12) =:= 0.
 
 postponing(hold, _, _) ->
@@ -141,13 +150,13 @@ postponing(Move, {Type, _}, #{style := Style} = Data) when
     Style =/= plain, Move =/= stop, Type =/= message, Type =/= call
 ->
     Words = [[], [], [], [], [], [postpone], [{postpone, true}], [postpone, {postpone, false}]],
-    [Word || is_lively(Data), Word <- pick(key(postpone, Data), Words)];
+    [Word || acts(Data), Word <- pick(key(postpone, Data), Words)];
 %% A call that has had its reply is not postponed.
 postponing(Move, {call, Request} = Event, #{style := Style} = Data) when
     Style =/= plain, Move =/= stop
 ->
     {_, #{calls := Open}} = actions(Event, Data),
-    [postpone || is_lively(Data), lists:keymember(Request, 1, Open)];
+    [postpone || acts(Data), lists:keymember(Request, 1, Open)];
 postponing(_, _, _) ->
     [].
 
@@ -165,6 +174,7 @@ result(Move, State, #{role := Role, count := Count} = Data, Chosen) ->
     case Move of
         {send, Label} ->
             apply(gen(Role), list_to_atom("send_" ++ atom_to_list(Label)), [Count, Data, Actions]);
+        {take, Next} when Actions =:= [], Count rem 4 =/= 0 -> {next_state, Next, Data};
         {take, Next} when Next =/= State -> {next_state, Next, Data, Actions};
         _ when Count rem 3 =:= 0 -> {next_state, State, Data, Actions};
         _ when Actions =:= [] -> {keep_state, Data};
@@ -179,7 +189,7 @@ actions(Event, #{calls := Calls, count := Count} = Data) ->
     {Answered, Open} =
         lists:partition(fun({Call, _}) -> pick(key(Call, Data), [true, false]) end, Calls),
     Others = [
-        action(key({Event, N}, Data), Data) || is_lively(Data), N <- count(key(actions, Data), 0, 3)
+        action(key({Event, N}, Data), Data) || acts(Data), N <- count(key(actions, Data), 0, 3)
     ],
     {Others ++ [{reply, From, Count} || {_, From} <- Answered], Data#{calls := Open}}.
 
