@@ -373,8 +373,10 @@ mistakes_are_named_case(_) ->
     ?assertError({no_role_module, _}, mixed_choice_host:new(#{serve => [{job, rnuner}]})),
     {Runner, Job, Host} = job(),
     Test = self(),
-    Borrowed = fun(Own) -> {catch mixed_choice_host:send(Job, runner, cancel, Host), Own} end,
-    ?assertMatch({'EXIT', {{not_the_owner, Test}, _}}, host_puppet:act(Runner, Borrowed)).
+    Borrowed = fun(Own) ->
+        {try mixed_choice_host:send(Job, runner, cancel, Host) catch error:Why -> Why end, Own}
+    end,
+    ?assertEqual({not_the_owner, Test}, host_puppet:act(Runner, Borrowed)).
 
 %%% The manual
 
