@@ -10,8 +10,10 @@
 suite() ->
     [{timetrap, {minutes, 30}}].
 
+%% The `git' group compiles both NIFs afresh, which takes minutes.
 all() ->
-    [{group, git}, {group, without_cargo}, {group, setup}, make_demo_plays_both_runs].
+    [{group, git} || os:getenv("MIXED_CHOICE_SKIP_CARGO") =:= false] ++
+        [{group, without_cargo}, {group, setup}, make_demo_plays_both_runs].
 
 groups() ->
     [
