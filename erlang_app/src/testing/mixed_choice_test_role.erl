@@ -26,7 +26,7 @@
     | died
     | {blocked, erlang:stacktrace()}.
 %% Before its first turn, a role is kept with what it needs for that.
--type held() :: none | role() | {fresh, fun(() -> mixed_choice_role:step()), role()}.
+-type held() :: none | role() | {fresh, fun(() -> role()), role()}.
 
 %%% In the scheduler's process
 
