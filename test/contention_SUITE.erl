@@ -118,6 +118,19 @@ nothing_is_left_behind_case(_) ->
     ?assertEqual({[], Before}, {processes() -- Processes, Look()}),
     ?assertEqual([], [Key || {Key, _} <- persistent_term:get(), is_pid(Key)]).
 
+%% A server that traps exits would report that its parent was killed.
+end_of_a_run_is_not_logged_case(_) ->
+    {Options, Event, State} = lender(sound),
+    Trapping = fun(It, Before) -> process_flag(trap_exit, true), Event(It, Before) end,
+    Test = self(),
+    ok = logger:add_handler_filter(default, test, {fun(Log, _) -> Test ! Log, stop end, []}),
+    try
+        test(loan, (roles(sound))#{lender := server({Options, Trapping, State})}, #{})
+    after
+        logger:remove_handler_filter(default, test)
+    end,
+    ?assertEqual({messages, []}, process_info(self(), messages)).
+
 bad_calls_are_refused_case(_) ->
     #{lender := Lender} = Roles = roles(sound),
     Test = fun(Changes, Options) -> test(loan, maps:merge(Roles, Changes), Options) end,

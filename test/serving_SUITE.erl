@@ -216,7 +216,7 @@ session_has_a_server_among_its_roles_case(_) ->
     send(B, Session, c, 'TOc'),
     sys:resume(A),
     {ok, Results} = mixed_choice:await(Session, 10000),
-    ?assertMatch({[a, c], #{c := #{purged := [{a, a2}]}}}, {maps:keys(Results), Results}),
+    ?assertMatch(#{a := _, c := #{purged := [{a, a2}]}} when map_size(Results) =:= 2, Results),
     expect(B, [{purged, Session, {a, a1}}, {ended, Session, ok}]),
     ?assertHas("A -x B : a1\n", mixed_choice:format_trace(timeout, traced())),
     ?assertEqual([], leftovers(B)).

@@ -1,7 +1,8 @@
 %% @private Finds the real processes of a run, waits for them to come to rest, and ends them.
 -module(mixed_choice_test_processes).
 
--export([census/0, settle/2, await_rest/2, group/1, stack/1, spawn/1, sweep/1, sweep_all/0]).
+-export([census/0, settle/2, await_rest/2, group/1, stack/1]).
+-export([spawn/1, own/1, sweep/1, sweep_all/0]).
 
 -compile({no_auto_import, [spawn/1]}).
 
@@ -10,7 +11,7 @@
 %% How long a step waits for a callback's helper that keeps running, in milliseconds.
 -define(SETTLE, 100).
 
--opaque census() :: pos_integer().
+-type census() :: pos_integer().
 
 %% Listing a node's processes is slow, so that is done only if their number has changed.
 -spec census() -> census().
@@ -84,13 +85,21 @@ sweep(Roots) ->
 -spec spawn(fun(() -> term())) -> pid().
 spawn(Fun) ->
     Pid = proc_lib:spawn(Fun),
-    put(?MODULE, [Pid | spawned()]),
+    own([Pid]),
     Pid.
 
+%% Has sweep_all/0 end some other processes too.
+-spec own([pid()]) -> ok.
+own(Pids) ->
+    put(?MODULE, lists:usort(Pids ++ spawned())),
+    ok.
+
+%% The term that marks a group leader as a test's goes last, since it keeps these deaths out of the
+%% log.
 -spec sweep_all() -> ok.
 sweep_all() ->
-    _ = [persistent_term:erase(Pid) || Pid <- spawned()],
-    sweep(spawned()).
+    sweep(spawned()),
+    lists:foreach(fun persistent_term:erase/1, spawned()).
 
 -spec spawned() -> [pid()].
 spawned() -> hd([Pids || Pids <- [get(?MODULE), []], is_list(Pids)]).

@@ -24,7 +24,8 @@
     timeout :: timeout(),
     %% The group leader of all these processes, by which they find the scheduler, and it them.
     group :: pid(),
-    census = none :: mixed_choice_test_processes:census() | none,
+    %% How many processes the node should have, if no actor has started one.
+    census :: mixed_choice_test_processes:census(),
     role :: mixed_choice:role(),
     %% What the server's fun returned.
     server = starting :: starting | {server, pid()} | {returned, term()},
@@ -47,6 +48,7 @@ start([{Role, Start} | Clients], Seed, #{timeout := Timeout}) ->
         seed = Seed,
         timeout = Timeout,
         group = Group,
+        census = mixed_choice_test_processes:census(),
         role = Role,
         unstarted = Clients
     },
@@ -83,7 +85,7 @@ run(Actor, Fun, #world{network = Network, group = Group, seed = Seed, running = 
     end),
     Adopted = mixed_choice_test_network:adopt(Pid, Actor, Network),
     Pid ! {?MODULE, go},
-    World#world{network = Adopted, running = [Actor | Running]}.
+    World#world{network = Adopted, running = [Actor | Running], census = World#world.census + 1}.
 
 %% Called by a client, to let the scheduler choose when it goes on.
 -spec take_turn() -> ok.
@@ -161,12 +163,13 @@ find_newcomers(Known, #world{network = Network, census = Before, group = Group} 
             _ -> Sofar
         end
     end,
-    case Census =:= Before andalso lists:all(fun erlang:is_process_alive/1, Known) of
-        true ->
-            World;
-        false ->
-            Found = lists:foldl(Adopt, Network, mixed_choice_test_processes:group(Group)),
-            World#world{network = Found, census = Census}
+    case Census + length([Pid || Pid <- Known, not is_process_alive(Pid)]) of
+        Before ->
+            World#world{census = Census};
+        _ ->
+            Members = mixed_choice_test_processes:group(Group),
+            mixed_choice_test_processes:own([Pid || {Pid, _} <- Members]),
+            World#world{network = lists:foldl(Adopt, Network, Members), census = Census}
     end.
 
 -spec results(world()) -> world().
@@ -238,7 +241,7 @@ stalled(#world{running = Running} = World) ->
     {hung, maps:from_keys([role(Actor, World) || Actor <- Running], waiting)}.
 
 -spec close(ending() | cut, world()) -> mixed_choice_test_scheduler:outcome().
-close(Ending, #world{role = Role, server = Server, results = Results, group = Group} = World) ->
+close(Ending, #world{role = Role, server = Server, results = Results} = World) ->
     All = lists:append([Result || {_, Result} <- lists:keysort(1, Results)]),
     Clients = maps:groups_from_list(
         fun({_, Played, _}) -> Played end,
@@ -246,8 +249,6 @@ close(Ending, #world{role = Role, server = Server, results = Results, group = Gr
         [Data || {data, _, _} = Data <- All]
     ),
     Own = [{Role, state(Server, World#world.timeout)} || is_atom(Ending), Server =/= starting],
-    Everyone = [Pid || {Pid, _} <- mixed_choice_test_processes:group(Group)],
-    mixed_choice_test_processes:sweep(Everyone),
     #{
         ending => Ending,
         data => maps:merge(Clients, maps:from_list(Own)),
