@@ -24,6 +24,7 @@ groups() ->
             some_roles_get_no_callback_module,
             clean_removes_only_outputs,
             options_move_the_outputs,
+            a_missing_runtime_is_pointed_out,
             umbrella_with_one_hook,
             umbrella_with_a_hook_in_one_application,
             a_module_of_a_future_otp_is_refused,
@@ -233,6 +234,15 @@ a_module_of_a_future_otp_is_refused(Config) ->
     {1, Refusal, []} = Gen("other-1.0\nfuture-1.0\n"),
     [?assertHas(Part, Refusal) || Part <- ["`ping_b`", "clash with a module of Erlang/OTP"]].
 
+%% `rebar3 new' writes an empty `deps', which hides the one that is pasted below it.
+a_missing_runtime_is_pointed_out(Config) ->
+    Dir = project:new([{"src/p.scr", protocols:ping()}], Config),
+    Right = project:read(Dir, "rebar.config"),
+    project:write(Dir, "rebar.config", ["{deps, []}.\n", Right]),
+    ?assertHas("add mixed_choice to deps", project:ok(Dir, "compile")),
+    project:write(Dir, "rebar.config", Right),
+    [?assertLacks("to deps", project:ok(Dir, Task)) || Task <- ["mixed_choice gen", "compile"]].
+
 %% The library plays B, and leaves A to a project that knows nothing of the plugin.
 library_as_a_dependency(Config) ->
     Files = [{"src/Top.scr", protocols:importer("Top")}, parts("src", "pong")],
@@ -246,7 +256,7 @@ library_as_a_dependency(Config) ->
     project:create(Dir, [
         {"rebar.config", project:terms(Terms)}, {"src/user.app.src", project:app_src(user, [app])}
     ]),
-    project:ok(Dir, "compile"),
+    ?assertLacks("to deps", project:ok(Dir, "compile")),
     ?assertEqual(<<"played">>, project:eval(Dir, project:play(ping, [a, b]))),
     ?assertEqual([?EBIN "ping_b.beam"], project:list(Dir, ?EBIN "ping_*")),
 

@@ -5,3 +5,6 @@
 
 -spec info(string(), [term()]) -> ok.
 info(_, _) -> erlang:nif_error(outline).
+
+-spec warn(string(), [term()]) -> ok.
+warn(_, _) -> erlang:nif_error(outline).

@@ -30,3 +30,6 @@ all_deps(_) -> erlang:nif_error(outline).
 
 -spec code_paths(t(), atom()) -> [file:filename()].
 code_paths(_, _) -> erlang:nif_error(outline).
+
+-spec get(t(), Key :: term(), Default :: term()) -> term().
+get(_, _, _) -> erlang:nif_error(outline).

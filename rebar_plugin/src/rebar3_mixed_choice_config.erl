@@ -1,7 +1,7 @@
 %% @private Which applications a task works on, and their `mixed_choice' options from rebar.config.
 -module(rebar3_mixed_choice_config).
 
--export([app_infos/1, apps/1, project_dirs/1, path/1]).
+-export([app_infos/1, apps/1, project_dirs/1, lacks_runtime/1, path/1]).
 
 -define(DEFAULTS, #{
     import_path => [], role_dir => default, callback_dir => default, no_callbacks => []
@@ -36,6 +36,19 @@ project_dirs(State) ->
         AppInfo <- rebar_state:project_apps(State),
         Dir <- rebar_dir:all_src_dirs(rebar_app_info:opts(AppInfo), ["src"], []) ++ ["test"]
     ].
+
+%% @doc Whether the project is sure to have no runtime. Until its dependencies have been fetched, as
+%% in a task that is run alone, any of them may bring one.
+-spec lacks_runtime(rebar_state:t()) -> boolean().
+lacks_runtime(State) ->
+    {Own, Fetched} = {rebar_state:project_apps(State), rebar_state:all_deps(State)},
+    Named = rebar_state:get(State, {deps, default}, []) ++ lists:flatmap(fun deps/1, Own),
+    (Fetched =/= [] orelse Named =:= []) andalso
+        rebar_app_utils:find(<<"mixed_choice">>, Own ++ Fetched) =:= error andalso
+        code:lib_dir(mixed_choice) =:= {error, bad_name}.
+
+-spec deps(rebar_app_info:t()) -> list().
+deps(AppInfo) -> rebar_app_info:get(AppInfo, {deps, default}, []).
 
 %% @doc A file name for the compiler. Those in the project are relative, as errors should show them.
 -spec path(file:filename()) -> binary().

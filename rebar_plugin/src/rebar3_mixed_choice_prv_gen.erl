@@ -29,5 +29,9 @@ do(State) ->
 -spec work(rebar_state:t()) -> {ok, rebar_state:t()}.
 work(State) ->
     _ = rebar3_mixed_choice_args:parse(State),
+    Hint =
+        "mixed_choice: the generated modules need the runtime, so add mixed_choice to deps. If "
+        "rebar.config has two deps entries, merge them: rebar3 reads only the first.",
+    _ = rebar3_mixed_choice_config:lacks_runtime(State) andalso rebar_api:warn(Hint, []),
     Elsewhere = rebar3_mixed_choice_config:project_dirs(State),
     rebar3_mixed_choice_task:update({gen, #{elsewhere => Elsewhere}}, State).
