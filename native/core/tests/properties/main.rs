@@ -18,12 +18,13 @@ use mixed_choice_core::check::{Tracking, check_tracking};
 use mixed_choice_core::compile::compile;
 use mixed_choice_core::diagnostic::{Code, Diagnostic};
 use mixed_choice_core::explore::{Bounds, explore};
+use mixed_choice_core::global::{Node, Protocol};
 use mixed_choice_core::machine::System;
 use mixed_choice_core::resolve;
 use mixed_choice_core::source::NoImports;
 use proptest::test_runner::{Config, RngSeed, TestCaseError, TestRunner};
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use traces::Comparison;
 use tree::Tree;
 
@@ -141,23 +142,40 @@ fn what_is_refused_without_a_mixed_choice_does_go_wrong() {
     for number in 0..setting("MIXED_CHOICE_CASES", 300) {
         let tree = generate::make(Dice(first + u64::from(number)), Sort::Plain);
         let mut compiled = compile("random.scr", tree.text("Random").as_bytes(), &NoImports);
-        // Branches that start alike are refused even where a later choice would mean the same.
-        let of_a_view = |error: &Diagnostic| {
-            matches!(error.code, Code::Projection | Code::Balance)
-                && !error.message.contains("start alike")
-        };
+        let of_a_view = |error: &Diagnostic| matches!(error.code, Code::Projection | Code::Balance);
         if compiled.diagnostics.is_empty() || !compiled.diagnostics.iter().all(of_a_view) {
             continue;
         }
         let system = compiled.protocols.remove(0).system.expect("it can be projected");
-        let report = explore(&system, &Bounds { states: 20_000, ..BOUNDS });
-        let comparison = Comparison::new(&tree, &system);
-        let goes_wrong = report.fault.is_some() || comparison.all_short_traces(2_000).is_err();
-        assert!(goes_wrong || report.reached.states, "{tree:?}");
-        shown += usize::from(goes_wrong);
+        if has_branches_that_start_alike(&system.protocol) {
+            continue;
+        }
+        let report = explore(&system, &Bounds { states: 3_000, ..BOUNDS });
+        let (comparison, mut dice) = (Comparison::new(&tree, &system), Dice(0));
+        let goes_wrong = report.fault.is_some()
+            || (0..2_000).any(|_| comparison.one_long_trace(40, &mut dice).is_err());
+        assert!(goes_wrong, "{tree:?}");
+        shown += 1;
     }
     println!("{shown} refused protocols go wrong");
     assert!(shown >= 30);
+}
+
+/// These are refused even where a later choice would mean the same.
+fn has_branches_that_start_alike(protocol: &Protocol) -> bool {
+    protocol.nodes.iter().any(|choice| {
+        let (mut work, mut visited, mut firsts) = (Vec::new(), HashSet::new(), HashSet::new());
+        work.extend(choice.successors());
+        while let Some(id) = work.pop() {
+            match protocol.node(id) {
+                _ if !visited.insert(id) => {}
+                Node::Message { message, .. } if firsts.insert((message.to, &message.label)) => {}
+                Node::Message { .. } => return true,
+                other => work.extend(other.successors()),
+            }
+        }
+        false
+    })
 }
 
 #[test]
