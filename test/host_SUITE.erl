@@ -64,10 +64,10 @@ other_mail_stays_in_its_order_case(_) ->
 closing_leaves_nothing_and_nothing_comes_later_case(_) ->
     Closers = [fun(_, Host) -> mixed_choice_host:close(Host) end, fun mixed_choice_host:close/2],
     Orders = [[result, close], [close, result], [die, close], [close, die], [timer, close]],
-    [closes_cleanly(Close, Order) || Close <- Closers, Order <- Orders].
+    [closes_cleanly(C, Order, Wait) || C <- Closers, Order <- Orders, Wait <- [true, false]].
 
-closes_cleanly(Close, Order) ->
-    {Runner, Job, Asked} = job(),
+closes_cleanly(Close, Order, Wait) ->
+    {Runner, Job, Asked} = job(#{wait => Wait}),
     {ok, Timed} = mixed_choice_host:set_timeout(Job, 60000, never, Asked),
     Deaf = fun(Before) ->
         receive go -> {ok, _} = mixed_choice_host:send(Job, client, {result, 42}, Before) end
@@ -410,8 +410,11 @@ runner() ->
 
 %% A session whose runner has taken the job.
 job() ->
+    job(#{}).
+
+job(Options) ->
     Runner = runner(),
-    {Job, Opened} = open(job, client, #{runner => Runner}),
+    {Job, Opened} = open(job, client, #{runner => Runner}, Options),
     Asked = sent(Job, runner, {run, 1}, Opened),
     expect(Runner, [{message, Job, {client, run, 1}}]),
     {Runner, Job, Asked}.

@@ -9,7 +9,7 @@
 
 -include("mixed_choice_role.hrl").
 
--compile({inline, [rest/1]}).
+-compile([inline, {inline_size, 60}]).
 
 -define(IS_QUIET(Role),
     Role#role.inbox =:= none, Role#role.agenda =:= none, Role#role.timers =:= none,

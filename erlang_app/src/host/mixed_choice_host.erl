@@ -55,7 +55,8 @@
     | {down, session(), role(), Reason :: term()}
     | {ended, session(), ok | {error, Reason :: term()}}.
 
--compile({inline, [seal/2, sessions/1, focus/2, all/1, store/4, event/2, acted/4, hands_over/1]}).
+%% A session may be as short as one request, and then calls are much of its cost.
+-compile([inline, {inline_size, 60}]).
 
 ?DOC("The same as `new(#{})`.").
 -spec new() -> host().
@@ -156,15 +157,15 @@ close(Session, Host) ->
 -spec close(host()) -> ok.
 close({_, Host, _} = Sealed) ->
     case sessions(Sealed) of
-        {_, gone, Others} when map_size(Others) =:= 0 -> ok;
-        {Session, Held, Others} when map_size(Others) =:= 0 -> close_now(Session, Held, Host);
-        Many -> maps:foreach(fun(Session, Held) -> close_now(Session, Held, Host) end, all(Many))
-    end.
+        {Session, Held, Others} when map_size(Others) =:= 0 -> close_now(Session, Held);
+        Many -> maps:foreach(fun close_now/2, all(Many))
+    end,
+    mixed_choice_host_mailbox:flush(Host#host.id).
 
--spec close_now(session(), held(), #host{}) -> ok.
-close_now(Session, Held, Host) ->
+-spec close_now(session() | none, held() | gone) -> ok.
+close_now(Session, Held) ->
     mixed_choice_host_role:close_now(Session, Held),
-    tidy(Session, true, Host).
+    cut_off(Session).
 
 %%% Playing
 
@@ -306,19 +307,16 @@ all({Last, Held, Others}) -> Others#{Last => Held}.
 
 -spec store(session(), held() | gone, Others :: map(), #host{}) -> host().
 store(Session, gone, Others, Host) ->
-    tidy(Session, Host#host.tidies, Host),
+    cut_off(Session),
+    _ = Host#host.tidies andalso mixed_choice_host_mailbox:flush(Host#host.id, Session),
     seal(Host, {none, gone, maps:remove(Session, Others)});
 store(Session, Held, Others, Host) ->
     seal(Host, {Session, Held, Others}).
 
 %% Peers reach a session that this host opened through an alias, so nothing comes after this.
--spec tidy(session(), Flush :: boolean(), #host{}) -> ok.
-tidy(Session, Flush, #host{id = Id}) when Id =/= none, is_reference(Session) ->
-    case node(Session) =:= node() andalso unalias(Session) andalso Flush of
-        true -> mixed_choice_host_mailbox:flush(Id, Session);
-        false -> ok
-    end;
-tidy(_, _, _) ->
+-spec cut_off(session() | none) -> ok.
+cut_off(Session) ->
+    _ = is_reference(Session) andalso node(Session) =:= node() andalso unalias(Session),
     ok.
 
 -spec seal(#host{}, sessions()) -> host().

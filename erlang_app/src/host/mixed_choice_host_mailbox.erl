@@ -10,7 +10,7 @@
 %% a process, so one that is left behind does no harm.
 -module(mixed_choice_host_mailbox).
 
--export([new_id/0, take/2, take_serving/2, flush/2, await_start/1]).
+-export([new_id/0, take/2, take_serving/2, flush/1, flush/2, await_start/1]).
 %% Exported so that the compiler cannot see what `Escape' does.
 -export([mark/1]).
 
@@ -42,6 +42,7 @@ mark(Escape) ->
 -spec never_run(reference()) -> no_return().
 never_run(Id) ->
     flush(Id, take(Id, infinity)),
+    flush(Id),
     never_run(Id).
 
 %% The next mail for the sessions that a host has opened.
@@ -66,8 +67,20 @@ take_serving(Id, Timeout) ->
     after Timeout -> timeout
     end.
 
-%% Drops the mail of a session that the host had opened.
+%% Drops the mail of all the sessions that a host has opened.
+-spec flush(Id :: reference() | none) -> ok.
+flush(none) ->
+    ok;
+flush(Id) ->
+    case take(Id, 0) of
+        timeout -> ok;
+        _ -> flush(Id)
+    end.
+
+%% Or of one of them.
 -spec flush(Id :: reference() | none, Session :: term()) -> ok.
+flush(none, _) ->
+    ok;
 flush(Id, Session) ->
     receive
         ?MESSAGE({Id, Session}, _, _) -> flush(Id, Session);

@@ -9,6 +9,8 @@
 
 -include("../session/mixed_choice_wire.hrl").
 
+-compile([inline, {inline_size, 60}]).
+
 -type wire() :: mixed_choice_wire:wire().
 -type session() :: mixed_choice_wire:session().
 -type part() :: {mixed_choice:protocol(), mixed_choice:role()}.

@@ -11,7 +11,7 @@
 
 -include("../session/mixed_choice_wire.hrl").
 
--compile({inline, [new/3, by_pid/2, result/1, leave/2]}).
+-compile([inline, {inline_size, 60}]).
 
 -type role() :: mixed_choice_role:role().
 -type machine() :: mixed_choice_machine:machine().
@@ -65,7 +65,7 @@ offer({offered, Terms, #{description := #{protocol := Protocol, role := Role}}, 
 accept({offered, Terms, Machine, Peers, Early}) ->
     mixed_choice_claim:accept(mixed_choice_peers:wire(Peers), Terms, host, Machine),
     case Terms of
-        #request{address = {_, Session, _}} ->
+        #request{address = {_, _, {_, Session}}} ->
             {playing, mixed_choice_hosted:defer(Early, new(Machine, Peers, Session))};
         #{session := Session} ->
             opened(Machine, mixed_choice_peers:hold_mail(Peers), Session)
@@ -87,7 +87,7 @@ close(_, {closing, _, _} = Closing) ->
     Closing.
 
 %% For a host that will hand over no more mail.
--spec close_now(mixed_choice_wire:session(), held() | gone) -> ok.
+-spec close_now(mixed_choice_wire:session() | none, held() | gone) -> ok.
 close_now(_, gone) ->
     ok;
 close_now(Session, {closing, _, _} = Closing) ->
