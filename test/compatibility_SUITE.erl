@@ -31,7 +31,7 @@ groups() ->
     ].
 
 init_per_group(old_modules, Config) ->
-    %% OTP 26 and later warn of a spec in them.
+    %% They are as generated, but for a type variable in `-callback init', which OTP 29 refuses.
     Dir = harness:scratch(Config),
     [
         begin

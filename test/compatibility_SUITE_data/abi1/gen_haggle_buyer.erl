@@ -44,7 +44,7 @@
 
 %%% The behaviour
 
--callback init(Args :: term()) -> {ok, Data} | {ok, Data, actions()} | {stop, Reason :: term()}.
+-callback init(Args :: term()) -> {ok, _} | {ok, _, actions()} | {stop, Reason :: term()}.
 
 %% haggle.scr:4: want(Item) from Buyer to Seller
 -callback send_want
