@@ -214,7 +214,7 @@ fn a_label_says_what_comes_next() {
         for machine in &system.machines {
             for state in machine.graph.node_indices() {
                 let mut seen = BTreeMap::new();
-                for (step, target) in machine.transitions(state) {
+                for (step, target) in machine.shown(state) {
                     let (sends, outcome) = (step.kind.sends(), (target, step.payload.len()));
                     let other = seen.insert((sends, step.peer, &step.label), outcome);
                     if other.is_some_and(|other| sends || other != outcome) {
