@@ -1,6 +1,14 @@
 defmodule LookupTest do
   use ExUnit.Case, async: true
 
+  # The client without its purged/2.
+  defmodule Forgetful do
+    defdelegate init(args), to: Lookup.Client
+    defdelegate send_ask(type, event, data), to: Lookup.Client
+    defdelegate await_answer(type, event, data), to: Lookup.Client
+    defdelegate send_thanks(type, event, data), to: Lookup.Client
+  end
+
   defp fetch(key), do: Map.fetch(%{"tea" => 3}, key)
 
   test "answers in time" do
@@ -24,5 +32,11 @@ defmodule LookupTest do
     :mixed_choice.test(:lookup, roles, check: check)
     assert_received {:outcome, {:ok, 3}, nil}
     assert_received {:outcome, :timeout, {:ok, 3}}
+  end
+
+  test "the report names an answer that no purged/2 was there to keep" do
+    play = &:mixed_choice.test(:lookup, client: {&1, {"tea", 5000}})
+    assert play.(Forgetful).dropped == [{:client, :server, :answer}]
+    refute Map.has_key?(play.(Lookup.Client), :dropped)
   end
 end
