@@ -7,12 +7,29 @@
 //!
 //! Nothing here panics or wraps, whatever the input: the values come from Erlang terms.
 
+use std::hash::{Hash, Hasher};
+
 /// How many mixed choices a protocol may have, so that an [`Epoch`] fits one integer.
 pub const MAX_MIXED: u64 = 4096;
 
 /// A mixed choice of the protocol text, numbered from 0 and below [`MAX_MIXED`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct MixedId(pub u16);
+
+impl Hash for MixedId {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        hasher.write_u16(self.0);
+    }
+
+    /// Four at a time, since the moves of a large protocol list hundreds.
+    fn hash_slice<H: Hasher>(ids: &[Self], hasher: &mut H) {
+        let (fours, rest) = ids.as_chunks::<4>();
+        for four in fours {
+            hasher.write_u64(four.iter().fold(0, |word, id| word << 16 | u64::from(id.0)));
+        }
+        rest.iter().for_each(|id| id.hash(hasher));
+    }
+}
 
 /// A right turn: its mixed choice, and how many times the observer had turned there, this included.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

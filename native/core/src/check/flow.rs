@@ -4,6 +4,7 @@ use super::budget::{Budget, Limited};
 use crate::global::{Message, Node, NodeId, Protocol, RoleId};
 use crate::names::Role;
 use fixedbitset::FixedBitSet;
+use std::collections::BTreeSet;
 use std::collections::HashSet;
 
 /// A set of roles, by their index.
@@ -36,17 +37,22 @@ impl<'a> Flow<'a> {
         budget.spend((edges + 1).saturating_mul(roles).div_ceil(2))?;
 
         let mut predecessors = vec![Vec::new(); nodes];
-        let mut work = Vec::new();
+        let mut live = vec![Roles::with_capacity(roles); nodes];
         for (id, node) in nodes_of(protocol) {
             node.successors().for_each(|next| predecessors[next.0].push(id));
             if let Node::Message { message, .. } = node {
-                work.extend([(id, message.from), (id, message.to)]);
+                live[id.0].extend([message.from.0, message.to.0]);
             }
         }
-        let mut live = vec![Roles::with_capacity(roles); nodes];
-        while let Some((node, role)) = work.pop() {
-            if !live[node.0].put(role.0) {
-                work.extend(predecessors[node.0].iter().map(|&before| (before, role)));
+        // The last node goes first, so a protocol without loops takes one pass.
+        let mut work: BTreeSet<_> = (0..nodes).collect();
+        while let Some(node) = work.pop_last() {
+            let after = live[node].clone();
+            for before in &predecessors[node] {
+                if !after.is_subset(&live[before.0]) {
+                    live[before.0].union_with(&after);
+                    work.insert(before.0);
+                }
             }
         }
         Ok(Self { protocol, budget, predecessors, live })

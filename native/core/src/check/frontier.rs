@@ -36,6 +36,20 @@ impl Cases {
         });
         Self { senders, count, joins: joins.map(|(id, _)| id.0).collect() }
     }
+
+    /// Adds the cases that a set shows to those seen, and says whether any is new.
+    fn note(&self, uncommitted: &Roles, seen: &mut FixedBitSet, flow: &Flow) -> Limited<bool> {
+        let (mut new, mut looks) = (false, self.count / 16);
+        for role in uncommitted.ones() {
+            new |= !seen.put(role);
+            for &(sender, case) in &self.senders[role] {
+                new |= !seen.put(case + usize::from(uncommitted.contains(sender)));
+            }
+            looks += self.senders[role].len();
+        }
+        flow.budget.spend(looks / 8)?;
+        Ok(new)
+    }
 }
 
 pub struct Frontier<'a> {
@@ -91,21 +105,20 @@ impl<'a> Frontier<'a> {
         if !cases.joins.contains(node.0) {
             return Ok(true);
         }
+        // Most joins see only one set, so its cases are not worked out until another comes.
         let (seen, latest) = self.seen.entry(node).or_default();
         if latest == uncommitted {
             return Ok(false);
         }
-        latest.clone_from(uncommitted);
-        seen.grow(cases.count);
-        let (mut new, mut looks) = (false, cases.count / 16);
-        for role in uncommitted.ones() {
-            new |= !seen.put(role);
-            for &(sender, case) in &cases.senders[role] {
-                new |= !seen.put(case + usize::from(uncommitted.contains(sender)));
-            }
-            looks += cases.senders[role].len();
+        let before = std::mem::replace(latest, uncommitted.clone());
+        flow.budget.spend(Self::COST / 2)?;
+        if before.is_clear() {
+            return Ok(true);
         }
-        flow.budget.spend(Self::COST / 2 + looks / 8)?;
-        Ok(new)
+        if seen.is_empty() {
+            seen.grow(cases.count);
+            cases.note(&before, seen, flow)?;
+        }
+        cases.note(uncommitted, seen, flow)
     }
 }

@@ -176,9 +176,9 @@ impl Builder<'_> {
             let conflict = unsure.map(|own| Conflict::Undecided { own, switch: messages[0] });
             self.report(conflict, &mut lost);
         }
-        let mut commits = source.open.clone();
         let taken = kind.right_side();
-        commits.retain(|mixed| Some(*mixed) != taken && kept.binary_search(mixed).is_err());
+        let ends = |mixed: &MixedId| Some(*mixed) != taken && kept.binary_search(mixed).is_err();
+        let commits = source.open.iter().copied().filter(ends).collect();
 
         let frames = source.frames.only(&kept);
         let (target, enters) = match kind {
