@@ -65,8 +65,20 @@ observe(Scheduler, Post) ->
     ok.
 
 -spec watch(wire(), process(), key()) -> reference().
-watch(real, Process, Key) -> monitor(process, Process, [{tag, ?DOWN_TAG(Key)}]);
-watch(Scheduler, Process, Key) -> request(Scheduler, {watch, Process, Key}).
+watch(real, Pid, Key) when is_pid(Pid) ->
+    monitor(process, Pid, [{tag, ?DOWN_TAG(Key)}]);
+%% A node that is not distributed refuses to monitor a name on another.
+watch(real, Name, Key) ->
+    try
+        monitor(process, Name, [{tag, ?DOWN_TAG(Key)}])
+    catch
+        error:badarg ->
+            Monitor = make_ref(),
+            self() ! {?DOWN_TAG(Key), Monitor, process, Name, noconnection},
+            Monitor
+    end;
+watch(Scheduler, Process, Key) ->
+    request(Scheduler, {watch, Process, Key}).
 
 -spec unwatch(wire(), reference()) -> ok.
 unwatch(real, Monitor) ->
