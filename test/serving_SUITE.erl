@@ -103,6 +103,21 @@ dead_server_gives_an_error_at_once_case(_) ->
         ]
     ).
 
+%% The node that runs the suite is not distributed, or else cannot connect to a name with no host.
+server_out_of_reach_refuses_the_start_case(_) ->
+    Far = #{server => {far, nowhere}},
+    Lost = {role_failed, runner, noconnection},
+    ?assertEqual(Lost, refusal(job, client, #{runner => Far}, #{})),
+    {Job, Host} = open(job, client, #{runner => Far}, #{wait => false}),
+    ?assertEqual([{ended, Job, {error, Lost}}], until_ended(Host)),
+    Stopped = [{terminate, {shutdown, session_stopped}, send_run}],
+    Roles = #{client => puppet:player(job, client), runner => Far},
+    ?assertEqual({error, Lost}, mixed_choice:start(job, Roles)),
+    puppet:expect(client, Stopped),
+    Peers = #{a => puppet:player(timeout, a), b => Far},
+    ?assertEqual({role_failed, b, noconnection}, refusal(timeout, c, Peers, #{})),
+    puppet:expect(a, [{terminate, {shutdown, session_stopped}, send_a1}]).
+
 client_that_gives_up_leaves_nothing_case(_) ->
     [
         begin
@@ -221,6 +236,14 @@ session_has_a_server_among_its_roles_case(_) ->
     ?assertHas("A -x B : a1\n", mixed_choice:format_trace(timeout, traced())),
     ?assertEqual([], leftovers(B)).
 
+info_leaves_a_server_alone_case(_) ->
+    {Session, B, #{a := A, b := B}} = with_server_as_b(#{}),
+    ?assertMatch(#{role := a}, mixed_choice:info(A)),
+    [?assertEqual({error, {not_a_role, It}}, mixed_choice:info(It)) || It <- [B, Session, self()]],
+    ?assertEqual([], events(B)),
+    mixed_choice:stop(Session),
+    ?assertExit({noproc, _}, mixed_choice:info(A)).
+
 failure_crosses_between_the_two_kinds_case(_) ->
     {Crashed, B1, #{a := A}} = with_server_as_b(#{}),
     exit(A, kill),
@@ -311,6 +334,9 @@ by_pid_and_by_name(Node) ->
     Runner = far_runner(Node, far),
     Names = [Runner, {far, Node}],
     [play(#{server => It}, Runner, #{wait => Wait}) || It <- Names, Wait <- [true, false]],
+    ?assertEqual({error, {not_a_role, Runner}}, mixed_choice:info(Runner)),
+    {ok, Role} = erpc:call(Node, mixed_choice, start_role, [job, runner, {job_runner, []}]),
+    ?assertMatch(#{state := joining}, mixed_choice:info(Role)),
     Missing = #{runner => #{server => {missing, Node}}},
     ?assertEqual({role_failed, runner, noproc}, refusal(job, client, Missing, #{})).
 

@@ -208,16 +208,22 @@ stop(Session) when is_pid(Session) ->
 
 ?DOC(
     "The roles' pids, for `gen_statem:call/2`, `gen_statem:cast/2`, `sys` and info/1. A session "
-    "that has ended has none."
+    "that has ended has none. A role that is served has its server's pid, which info/1 refuses."
 ).
 -spec roles(session()) -> #{role() => pid()}.
 roles(Session) ->
     ask(Session, roles, #{}).
 
-?DOC("A role's state and counters.").
--spec info(pid()) -> info().
+?DOC(
+    "The state and counters of a role in a process of its own. Any other process is sent nothing. "
+    "For a role that is served, its server can call `mixed_choice_host:info/1`."
+).
+-spec info(pid()) -> info() | {error, {not_a_role, pid()}}.
 info(Role) ->
-    gen_statem:call(Role, '$mixed_choice_info', 5000).
+    case mixed_choice_spawn:is_stranger(mixed_choice_launch:where(Role), 5000) of
+        true -> {error, {not_a_role, Role}};
+        false -> gen_statem:call(Role, '$mixed_choice_info', 5000)
+    end.
 
 ?DOC(
     "Sends `{mixed_choice_trace, Session, trace_event()}` to a process from now on, or no longer."
