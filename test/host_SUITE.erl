@@ -401,7 +401,20 @@ manuals_example_runs_case(Config) ->
     ?assertEqual({error, timeout}, Client:run(Server, fun() -> timer:sleep(infinity) end, 0)),
     await(fun() -> gen_server:call(Server, count) =:= 0 end),
     ?assertEqual([], leftovers(self()) ++ leftovers(Server)),
-    gen_server:stop(Server).
+    Hang = fun(_, Before) ->
+        {ok, Job, Host} = mixed_choice_host:open(job, client, #{runner => Server}, Before),
+        sent(Job, runner, {run, fun() -> timer:sleep(infinity) end}, Host)
+    end,
+    Full = lists:foldl(Hang, mixed_choice_host:new(), lists:seq(1, 100)),
+    Quick = fun(Runner) -> Client:run(Runner, fun() -> 42 end, 100) end,
+    ?assertEqual({error, {declined, runner, busy}}, Quick(Server)),
+    ok = mixed_choice_host:close(Full),
+    await(fun() -> gen_server:call(Server, count) =:= 0 end),
+    gen_server:stop(Server),
+    ?assertEqual({error, {role_failed, runner, noproc}}, Quick(Server)),
+    %% Among these runs are some in which the client gives up on a slow server.
+    Start = fun() -> gen_server:start_link(Module, [], []) end,
+    ?assertMatch(#{finished := 200}, mixed_choice:test(job, #{runner => Start, client => Quick})).
 
 %%% Helpers
 
