@@ -172,6 +172,27 @@ messages_wait_for_the_accept_case(_) ->
     ?assertEqual(Lines ++ [{ended, Memo, ok}], events(Reader)),
     ?assertEqual([], leftovers(Reader)).
 
+messages_of_a_client_that_leaves_an_offer_are_purged_case(_) ->
+    [
+        begin
+            Runner = host_puppet:start(#{serve => [{job, runner}], ignore => Ignored}),
+            Client = host_puppet:start(#{}),
+            Job = host_puppet:act(Client, fun(_) ->
+                {Own, Host} = open(job, client, #{runner => Runner}, #{wait => false}),
+                {Own, sent(Own, runner, {run, 1}, Host)}
+            end),
+            case Reason of
+                closed -> host_puppet:act(Client, fun(It) -> mixed_choice_host:close(Job, It) end);
+                killed -> [{offer, Job, _}] = events(Runner), exit(Client, kill)
+            end,
+            [{offer, Job, _} = host_puppet:next(Runner) || Reason =:= closed],
+            Purged = [{purged, Job, {client, run, 1}} || Ignored =:= []],
+            expect(Runner, Purged ++ [{ended, Job, {error, {role_failed, client, Reason}}}]),
+            ?assertEqual({[], []}, {events(Runner), leftovers(Runner)})
+        end
+     || Reason <- [closed, killed], Ignored <- [[], [purged]]
+    ].
+
 refusal_is_an_event_case(_) ->
     Runner = host_puppet:start(#{serve => [{job, runner}]}),
     {Job, Host} = open(job, client, #{runner => Runner}, #{wait => false}),
@@ -259,20 +280,63 @@ failure_crosses_between_the_two_kinds_case(_) ->
     exit(B4, kill),
     ?assertEqual({error, {role_failed, b, killed}}, mixed_choice:await(Killed, 10000)).
 
-%% The server has accepted and closed before the last role has even been claimed.
-closing_before_the_start_reaches_every_role_case(_) ->
-    Test = self(),
-    {ok, C} = mixed_choice:start_role(timeout, c, puppet:player(timeout, c)),
+%% In these the server hands over no mail after the offer.
+accepted_role_sends_at_once_case(_) ->
+    {Session, Host} = accepted(memo, writer, #{reader => puppet:player(memo, reader)}),
+    Next = sent(Session, reader, {line, 1}, Host),
+    puppet:expect(reader, [{took, {writer, line, 1}}]),
+    mixed_choice_host:close(Session, sent(Session, reader, {line, 2}, Next)),
+    ?assertMatch({ok, #{reader := _}}, receive {mixed_choice, Session, It} -> It end).
+
+%% C has yet to answer its offer, so the session has not started.
+closing_before_the_start_takes_effect_at_once_case(_) ->
+    [
+        begin
+            C = host_puppet:start(#{serve => [{timeout, c}]}),
+            {Session, Host} = accepted(timeout, a, #{b => {timeout_b, []}, c => C}),
+            {offer, Session, _} = host_puppet:next(C),
+            Close(Session, sent(Session, c, a2, sent(Session, b, a1, Host))),
+            Failed = {error, {role_failed, a, closed}},
+            expect(C, [{purged, Session, {a, a2}}, {ended, Session, Failed}]),
+            ?assertEqual(Failed, receive {refused, Error} -> Error end),
+            ?assertEqual([], leftovers(C))
+        end
+     || Close <- [fun mixed_choice_host:close/2, fun(_, All) -> mixed_choice_host:close(All) end]
+    ].
+
+finished_role_leaves_before_the_start_case(_) ->
+    Reader = host_puppet:start(#{serve => [{memo, reader}]}),
+    {Memo, Host} = accepted(memo, writer, #{reader => Reader}),
+    mixed_choice_host:close(sent(Memo, reader, {line, 2}, sent(Memo, reader, {line, 1}, Host))),
+    {offer, Memo, _} = host_puppet:next(Reader),
+    host_puppet:act(Reader, fun(Own) -> mixed_choice_host:accept(Memo, Own) end),
+    expect(Reader, [{message, Memo, {writer, line, N}} || N <- [1, 2]] ++ [{ended, Memo, ok}]),
+    ?assertEqual({ok, #{}}, receive {mixed_choice, Memo, It} -> It end).
+
+no_offer_comes_until_every_role_is_reached_case(_) ->
+    [B, C] = [host_puppet:start(#{serve => [{timeout, Role}]}) || Role <- [b, c]],
     sys:suspend(C),
-    Roles = #{a => {timeout_a, []}, b => Test, c => C},
-    spawn_link(fun() -> {ok, _} = mixed_choice:start(timeout, Roles, #{notify => Test}) end),
-    {{offer, Session, _}, Host} = recv(mixed_choice_host:new(#{serve => [{timeout, b}]})),
-    Closed = mixed_choice_host:close(Session, mixed_choice_host:accept(Session, Host)),
-    ?assertEqual(#{}, mixed_choice_host:info(Closed)),
+    Client = host_puppet:start(#{}),
+    Request = gen_server:send_request(Client, fun(Host) ->
+        {mixed_choice_host:open(timeout, a, #{b => B, c => C}, #{timeout => infinity}, Host), Host}
+    end),
+    host_SUITE:await(fun() -> lists:member({process, C}, leftovers(B)) end),
+    ?assertEqual({[], #{}}, {events(B), host_puppet:sessions(B)}),
+    host_puppet:act(B, fun(Host) -> mixed_choice_host:close(Host), mixed_choice_host:new() end),
     sys:resume(C),
-    ok = mixed_choice_host:close(Closed),
-    ?assertEqual({error, {role_failed, b, closed}}, receive {mixed_choice, Session, It} -> It end),
-    puppet:gone(C).
+    ?assertEqual({error, {declined, b, closed}}, opened(Request)),
+    ?assertMatch([{offer, _, _}, {ended, _, {error, stopped}}], events(C)),
+    ?assertEqual([], leftovers(B) ++ leftovers(C)).
+
+%% Has another process start a session in which this one serves a role, and accepts it.
+accepted(Protocol, Role, Others) ->
+    Test = self(),
+    spawn_link(fun() ->
+        Started = mixed_choice:start(Protocol, Others#{Role => Test}, #{notify => Test}),
+        [Test ! {refused, Started} || element(1, Started) =:= error]
+    end),
+    {{offer, Session, _}, Host} = recv(mixed_choice_host:new(#{serve => [{Protocol, Role}]})),
+    {Session, mixed_choice_host:accept(Session, Host)}.
 
 with_server_as_b(Options) ->
     B = host_puppet:start(#{serve => [{timeout, b}], ignore => [offer]}),
@@ -304,7 +368,7 @@ versions_are_checked_and_a_running_session_keeps_its_own_case(Config) ->
     ],
     ?assertEqual([], events(B)),
     ?assertEqual({error, Mismatch}, mixed_choice:start(edited, #{a => {edited_a, []}, b => B})),
-    [{ended, _, {error, stopped}}] = events(B),
+    ?assertEqual({[], []}, {events(B), leftovers(B) -- [{process, self()}]}),
     Load("new", ["gen_edited_b"]),
     {New, NewHost} = open(edited, a, #{b => B}),
     sent(Old, b, old, OldHost),

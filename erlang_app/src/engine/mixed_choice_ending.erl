@@ -77,11 +77,10 @@ say_finished(Role) ->
 %% purged, it stays until its peers have finished too.
 -spec lingers(role()) -> boolean().
 lingers(#role{commitments = Commitments, ties = #ties{machine = Machine, peers = Peers}}) ->
-    mixed_choice_peers:is_joining(Peers) orelse
-        (mixed_choice_commitments:has_gone_right(Commitments) andalso
-            mixed_choice_peers:playing(Peers) =/= [] andalso
-            (mixed_choice_peers:is_traced(Peers) orelse
-                erlang:function_exported(map_get(callback, Machine), purged, 2))).
+    mixed_choice_commitments:has_gone_right(Commitments) andalso
+        mixed_choice_peers:playing(Peers) =/= [] andalso
+        (mixed_choice_peers:is_traced(Peers) orelse
+            erlang:function_exported(map_get(callback, Machine), purged, 2)).
 
 %%% The end of the session
 

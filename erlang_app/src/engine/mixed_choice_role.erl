@@ -221,8 +221,8 @@ fail(Cause, #role{agenda = Agenda} = Role) ->
     end.
 
 -spec tolerates(mixed_choice:role() | [], role()) -> boolean().
-tolerates(Peer, #role{ties = #ties{machine = #{failable := Failable}, peers = Peers}}) ->
-    is_map_key(Peer, Failable) andalso not mixed_choice_peers:is_joining(Peers).
+tolerates(Peer, #role{ties = #ties{machine = #{failable := Failable}}}) ->
+    is_map_key(Peer, Failable).
 
 %% The monitors on those whose death ends the session.
 -spec vital(role()) -> #{reference() => mixed_choice:role() | []}.

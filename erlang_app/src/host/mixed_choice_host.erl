@@ -164,7 +164,7 @@ close({_, Host, _} = Sealed) ->
 
 -spec close_now(session() | none, held() | gone) -> ok.
 close_now(Session, Held) ->
-    mixed_choice_host_role:close_now(Session, Held),
+    gone = mixed_choice_host_role:close(closed, Held),
     cut_off(Session).
 
 %%% Playing
@@ -266,17 +266,12 @@ info({?MODULE, _, Sealed}) ->
 mail(Session, ?NOTICE(_, {claim, _, _, _, _} = Claim), Host, Sessions) ->
     #host{wire = Wire, serves = Serves, ignored = Ignored} = Host,
     All = all(Sessions),
-    case mixed_choice_host_opening:offer(Wire, Session, Claim, Serves, All) of
+    case mixed_choice_host_opening:claim(Wire, Session, Claim, Serves, All) of
         refused ->
             {none, seal(Host, Sessions)};
-        Held ->
-            case lists:member(offer, Ignored) of
-                true ->
-                    {none, seal(Host, {Session, mixed_choice_host_role:accept(Held), All})};
-                false ->
-                    Offer = {offer, Session, mixed_choice_host_role:offer(Held)},
-                    {Offer, seal(Host, {Session, Held, All})}
-            end
+        Claimed ->
+            {Happening, Held} = mixed_choice_host_role:offer(Ignored, Claimed),
+            {event(Happening, Session), seal(Host, {Session, Held, All})}
     end;
 mail(Session, Mail, #host{ignored = Ignored} = Host, Sessions) ->
     case focus(Session, Sessions) of

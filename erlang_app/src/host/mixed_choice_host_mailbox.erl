@@ -10,14 +10,13 @@
 %% a process, so one that is left behind does no harm.
 -module(mixed_choice_host_mailbox).
 
--export([new_id/0, take/2, take_serving/2, flush/1, flush/2, await_start/1]).
+-export([new_id/0, take/2, take_serving/2, flush/1, flush/2]).
 %% Exported so that the compiler cannot see what `Escape' does.
 -export([mark/1]).
 
 -include("../session/mixed_choice_wire.hrl").
 
 -define(FEW, 8).
--define(START, 5000).
 
 %% A mark costs more than passing over a few messages.
 -spec new_id() -> reference().
@@ -88,15 +87,4 @@ flush(Id, Session) ->
         ?DOWN({Id, Session}, _, _) -> flush(Id, Session);
         ?TIMER({Id, Session}, _, _) -> flush(Id, Session)
     after 0 -> ok
-    end.
-
-%% The mail that starts a served session or calls it off. Its leader sends one within its own
-%% timeout, but that may be long.
--spec await_start(mixed_choice_wire:session()) -> tuple().
-await_start(Session) ->
-    receive
-        ?NOTICE(Session, {Word, _}) = Mail when Word =:= go; Word =:= abort -> Mail;
-        ?NOTICE(Session, release) = Mail -> Mail;
-        ?DOWN(Session, _, _) = Mail -> Mail
-    after ?START -> ?NOTICE(Session, release)
     end.

@@ -1,11 +1,11 @@
 %% @private How a mixed_choice_host joins a session: by opening it, or by being offered it.
 %%
 %% A client and one server need only a claim and its answer, since the server has nobody else to
-%% wait for. The client need not even wait for that answer. Any other session starts in the two
+%% wait for. The client need not even wait for that answer. Any other session starts in the
 %% phases of mixed_choice_launch.
 -module(mixed_choice_host_opening).
 
--export([open/5, offer/5]).
+-export([open/5, claim/5]).
 
 -include("../session/mixed_choice_wire.hrl").
 
@@ -151,14 +151,14 @@ node_of(Pid) -> node(Pid).
 %%% The server's side
 
 %% A claim that the host cannot serve is refused here, and its user hears nothing of it.
--spec offer(wire(), session(), Claim :: tuple(), Serves :: [part()], #{session() => held()}) ->
+-spec claim(wire(), session(), Claim :: tuple(), Serves :: [part()], #{session() => held()}) ->
     held() | refused.
-offer(Wire, Session, Claim, Serves, Sessions) ->
+claim(Wire, Session, Claim, Serves, Sessions) ->
     case mixed_choice_claim:read(Session, Claim) of
         {Protocol, Role, Terms} ->
             case machine({Protocol, Role}, Terms, Serves, is_map_key(Session, Sessions)) of
                 {ok, Machine} ->
-                    mixed_choice_host_role:offered(Wire, Machine, Terms);
+                    mixed_choice_host_role:claimed(Wire, Machine, Terms);
                 {error, Reason} ->
                     mixed_choice_claim:refuse(Wire, Terms, Role, Reason),
                     refused

@@ -4,7 +4,7 @@
 %% it has more to tell, it sends itself a reminder.
 -module(mixed_choice_host_role).
 
--export([opened/3, offered/3, offer/1, accept/1, close/2, close_now/2]).
+-export([opened/3, claimed/3, offer/2, accept/1, close/2]).
 -export([input/3, send/3, set_timeout/3, info/1]).
 
 -export_type([held/0, ignored/0]).
@@ -19,14 +19,13 @@
 -type terms() :: mixed_choice_peers:terms().
 -type happening() :: mixed_choice_host_callbacks:happening().
 -type ignored() :: [offer | purged | abandoned].
-%% An `offered' role keeps the mail of a client that did not wait for the answer, newest first.
+%% A role is `claimed' until its user is told of it, and then `offered'. Meanwhile it keeps the mail
+%% of the peers that are already playing, newest first.
 %% A role that is `ending' has left its session, and has some last things to tell, oldest first.
-%% One that is `closing' cannot leave until all its peers have joined, or some would not hear of it.
 -type held() ::
-    {offered, terms(), machine(), peers(), Early :: [tuple()]}
+    {claimed | offered, terms(), machine(), peers(), Early :: [tuple()]}
     | {playing, role()}
-    | {ending, [happening()], Result :: term(), role()}
-    | {closing, Reason :: term(), role()}.
+    | {ending, [happening()], Result :: term(), role()}.
 -type told() :: {happening() | none, held() | gone}.
 
 %%% Joining and leaving
@@ -40,72 +39,66 @@ new(Machine, Peers, Key) ->
     mixed_choice_hosted:new(Machine, Peers, {mixed_choice_peers:wire(Peers), {key, Key}}).
 
 %% The role watches its peers from now on, so that an offer does not outlive its client.
--spec offered(mixed_choice_wire:wire(), machine(), terms()) -> held().
-offered(Wire, Machine, Terms) ->
+-spec claimed(mixed_choice_wire:wire(), machine(), terms()) -> held().
+claimed(Wire, Machine, #request{} = Terms) ->
+    {claimed, Terms, Machine, mixed_choice_peers:connect(Wire, Terms, Machine), []};
+claimed(Wire, Machine, Terms) ->
     Peers = mixed_choice_peers:connect(Wire, by_pid(Terms, Machine), Machine),
-    {offered, Terms, Machine, Peers, []}.
+    mixed_choice_claim:accept(Wire, Terms, host, Machine),
+    {claimed, Terms, Machine, Peers, []}.
 
 %% A server that was claimed by name may give the name up while the session goes on.
 -spec by_pid(terms(), machine()) -> terms().
 by_pid(#{session := Session, addresses := Addresses} = Terms, #{description := #{role := Role}}) ->
-    Terms#{addresses := Addresses#{Role := mixed_choice_wire:address(self(), Session)}};
-by_pid(Request, _) ->
-    Request.
+    Terms#{addresses := Addresses#{Role := mixed_choice_wire:address(self(), Session)}}.
 
--spec offer(held()) -> mixed_choice_host:offer().
-offer({offered, Terms, #{description := #{protocol := Protocol, role := Role}}, _, _}) ->
-    Args =
-        case Terms of
-            #request{args = Given} -> Given;
-            #{} -> maps:get(args, Terms, undefined)
-        end,
-    #{protocol => Protocol, role => Role, from => mixed_choice_claim:leader(Terms), args => Args}.
+%% A client's request is an offer at once. Any other leader makes its own, when every role has been
+%% claimed: see mixed_choice_launch.
+-spec offer(ignored(), held()) -> {happening() | none, held()}.
+offer(Ignored, {claimed, #request{args = Args}, _, _, _} = Claimed) ->
+    offer(Args, Ignored, Claimed);
+offer(_, Claimed) ->
+    {none, Claimed}.
+
+-spec offer(Args :: term(), ignored(), held()) -> {happening() | none, held()}.
+offer(Args, Ignored, {claimed, Terms, Machine, Peers, Early}) ->
+    case lists:member(offer, Ignored) of
+        true ->
+            {none, play(Terms, Machine, Peers, Early)};
+        false ->
+            #{description := #{protocol := Protocol, role := Role}} = Machine,
+            From = mixed_choice_claim:leader(Terms),
+            Offer = #{protocol => Protocol, role => Role, from => From, args => Args},
+            {{offer, Offer}, {offered, Terms, Machine, Peers, Early}}
+    end.
 
 -spec accept(held() | gone) -> held() | gone.
-accept({offered, Terms, Machine, Peers, Early}) ->
+accept({offered, Terms, Machine, Peers, Early}) -> play(Terms, Machine, Peers, Early);
+accept(Held) -> Held.
+
+-spec play(terms(), machine(), peers(), Early :: [tuple()]) -> held().
+play(Terms, Machine, Peers, Early) ->
     mixed_choice_claim:accept(mixed_choice_peers:wire(Peers), Terms, host, Machine),
-    case Terms of
-        #request{address = {_, _, {_, Session}}} ->
-            {playing, mixed_choice_hosted:defer(Early, new(Machine, Peers, Session))};
-        #{session := Session} ->
-            opened(Machine, mixed_choice_peers:hold_mail(Peers), Session)
-    end;
-accept(Held) ->
-    Held.
+    {playing, served(Machine, Peers, Early)}.
 
--spec close(Reason :: term(), held()) -> held() | gone.
-close(Reason, {offered, _, #{description := #{role := Name}}, _, _} = Offered) ->
-    refuse({declined, Name, Reason}, Offered);
+-spec served(machine(), peers(), Early :: [tuple()]) -> role().
+served(Machine, Peers, Early) ->
+    mixed_choice_hosted:defer(Early, new(Machine, Peers, mixed_choice_peers:session(Peers))).
+
+-spec close(Reason :: term(), held() | gone) -> gone.
 close(Reason, {playing, Role}) ->
-    case is_joining(Role) of
-        true -> {closing, Reason, Role};
-        false -> leave(Reason, Role)
-    end;
-close(_, {ending, _, _, _}) ->
-    gone;
-close(_, {closing, _, _} = Closing) ->
-    Closing.
-
-%% For a host that will hand over no more mail.
--spec close_now(mixed_choice_wire:session() | none, held() | gone) -> ok.
-close_now(_, gone) ->
-    ok;
-close_now(Session, {closing, _, _} = Closing) ->
-    {none, Next} = input(mixed_choice_host_mailbox:await_start(Session), [], Closing),
-    close_now(Session, Next);
-close_now(Session, Held) ->
-    close_now(Session, close(closed, Held)).
-
--spec refuse(Reason :: term(), held()) -> gone.
-refuse(Reason, {offered, Terms, #{description := #{role := Name}}, Peers, _}) ->
-    mixed_choice_claim:refuse(mixed_choice_peers:wire(Peers), Terms, Name, Reason),
-    _ = mixed_choice_peers:disconnect(Peers),
-    gone.
-
--spec leave(Reason :: term(), role()) -> gone.
-leave(Reason, Role) ->
     mixed_choice_hosted:quit(Reason, Role),
+    gone;
+close(Reason, {_, _, #{description := #{role := Name}}, _, _} = Unanswered) ->
+    _ = refuse({declined, Name, Reason}, Unanswered),
+    gone;
+close(_, _) ->
     gone.
+
+-spec refuse(Reason :: term(), held()) -> peers().
+refuse(Reason, {_, Terms, #{description := #{role := Name}}, Peers, _}) ->
+    mixed_choice_claim:refuse(mixed_choice_peers:wire(Peers), Terms, Name, Reason),
+    mixed_choice_peers:disconnect(Peers).
 
 %%% Mail
 
@@ -135,12 +128,15 @@ input(?NOTICE(Key, {abort, Cause}) = Mail, Ignored, {playing, Role}) when not is
     end;
 input(Mail, Ignored, {playing, Role}) ->
     step(mixed_choice_role:input(Mail, Role), Ignored);
-input(?NOTICE(_, {finished, Peer}), _, {offered, Terms, Machine, Peers, Early}) ->
-    {none, {offered, Terms, Machine, mixed_choice_peers:gone(Peer, Peers), Early}};
-input(Mail, _, {offered, Terms, Machine, Peers, Early} = Offered) ->
+input(?NOTICE(_, {offer, Found}), Ignored, {claimed, Terms, Machine, Peers, Early}) ->
+    Claimed = {claimed, Terms, Machine, mixed_choice_peers:go(Found, Peers), Early},
+    offer(maps:get(args, Terms, undefined), Ignored, Claimed);
+input(?NOTICE(_, {finished, Peer}), _, {Stage, Terms, Machine, Peers, Early}) ->
+    {none, {Stage, Terms, Machine, mixed_choice_peers:gone(Peer, Peers), Early}};
+input(Mail, Ignored, {Stage, Terms, Machine, Peers, Early} = Unanswered) ->
     case cause(Mail, Peers) of
-        none -> {none, {offered, Terms, Machine, Peers, [Mail | Early]}};
-        Cause -> {{ended, result(Cause)}, refuse(Cause, Offered)}
+        none -> {none, {Stage, Terms, Machine, Peers, [Mail | Early]}};
+        Cause -> called_off(Cause, refuse(Cause, Unanswered), Ignored, Unanswered)
     end;
 input(?MESSAGE(_, _, Message), Ignored, {ending, Last, Result, Role}) ->
     More = [{purged, Message} || element(2, Message) =/= '$notice'],
@@ -150,16 +146,17 @@ input(?NOTICE(_, resume), _, {ending, [], Result, _}) ->
 input(?NOTICE(_, resume), _, {ending, [Next | Last], Result, Role}) ->
     mixed_choice_peers:tell_self(resume, mixed_choice_role:peers(Role)),
     {Next, {ending, Last, Result, Role}};
-input(?NOTICE(_, {go, Found}), _, {closing, Reason, Role}) ->
-    Peers = mixed_choice_peers:go(Found, mixed_choice_role:peers(Role)),
-    {none, leave(Reason, mixed_choice_role:set_peers(Peers, Role))};
-input(Mail, _, {closing, Reason, Role} = Closing) ->
-    case cause(Mail, mixed_choice_role:peers(Role)) of
-        none -> {none, Closing};
-        Cause -> {none, leave(Reason, element(3, mixed_choice_ending:obey(Cause, Role)))}
-    end;
 input(_, _, Ending) ->
     {none, Ending}.
+
+%% The user hears nothing of a session that it was never offered.
+-spec called_off(mixed_choice_reason:cause(), peers(), ignored(), held()) -> told().
+called_off(_, _, _, {claimed, _, _, _, _}) ->
+    {none, gone};
+called_off(Cause, _, _, {offered, _, _, _, []}) ->
+    {{ended, result(Cause)}, gone};
+called_off(Cause, Peers, Ignored, {offered, _, Machine, _, Early}) ->
+    step(mixed_choice_hosted:abort(Cause, served(Machine, Peers, Early)), Ignored).
 
 %% Why some mail calls off a session that has not started.
 -spec cause(tuple(), peers()) -> mixed_choice_reason:cause() | none.
@@ -204,10 +201,7 @@ result(Cause) -> {error, Cause}.
 only_purges(Role, Ignored) -> has_finished(Role) andalso lists:member(purged, Ignored).
 
 -spec has_finished(role()) -> boolean().
-has_finished(Role) -> mixed_choice_role:state(Role) =:= done andalso not is_joining(Role).
-
--spec is_joining(role()) -> boolean().
-is_joining(Role) -> mixed_choice_peers:is_joining(mixed_choice_role:peers(Role)).
+has_finished(Role) -> mixed_choice_role:state(Role) =:= done.
 
 -spec happening(role(), ignored()) -> {happening() | none, role()}.
 happening(Role, Ignored) ->
@@ -279,5 +273,5 @@ info({playing, Role}) ->
     mixed_choice_role:info(Role);
 info({ending, _, _, Role}) ->
     mixed_choice_role:info(Role);
-info({closing, _, _}) ->
+info({claimed, _, _, _, _}) ->
     none.

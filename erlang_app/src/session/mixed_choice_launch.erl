@@ -4,6 +4,9 @@
 %% its peers, and answers with its protocol's version. Only when all agree does it let them go. So
 %% every role is watching before any sends, and a refused start leaves a role that was started apart
 %% as it was.
+%%
+%% A host may yet decline, so between the two it is offered the session. It can play as soon as it
+%% has accepted, since by then every peer has been claimed, and keeps the mail that comes early.
 -module(mixed_choice_launch).
 
 -export([join/3, open/5, agree/1, where/1, enter/5]).
@@ -116,7 +119,8 @@ claim(Session, Roles, #launch{wire = Wire, order = #{protocol := Protocol}} = La
         case Lost of
             [] ->
                 lists:foreach(Claim, Candidates),
-                gather(Session, Candidates, [], own_description(Launch), Launch);
+                Claimed = gather(Session, Candidates, [], own_description(Launch), Launch),
+                offer(Session, Claimed, Launch);
             [First | _] ->
                 First
         end,
@@ -195,13 +199,20 @@ gather(_, [], Members, Descriptions, _) ->
         {ok, Description} -> {ok, Members, Description};
         Error -> Error
     end;
-gather(Session, [{Role, _, Process, Monitor} | Waiting], Members, Descriptions, Launch) ->
-    receive
-        ?NOTICE(Session, {answer, Role, {Kind, Pid, Description}}) ->
+gather(Session, [{Role, _, _, Monitor} = Next | Waiting], Members, Descriptions, Launch) ->
+    case answer(Session, Next, Launch) of
+        {Kind, Pid, Description} ->
             Joined = [{Role, Kind, Pid, Monitor} | Members],
             gather(Session, Waiting, Joined, [{Role, Description} | Descriptions], Launch);
-        ?NOTICE(Session, {answer, Role, {error, _} = Error}) ->
-            Error;
+        Error ->
+            Error
+    end.
+
+-spec answer(session(), candidate(), #launch{}) -> mixed_choice_claim:answer().
+answer(Session, {Role, _, Process, Monitor}, Launch) ->
+    receive
+        ?NOTICE(Session, {answer, Role, Answer}) ->
+            Answer;
         %% The first release answers with its pid, and has no module to start a role with.
         ?NOTICE(Session, {Process, _}) ->
             {error, mixed_choice_machine:mismatch(#{node => node(Process)})};
@@ -214,6 +225,37 @@ gather(Session, [{Role, _, Process, Monitor} | Waiting], Members, Descriptions, 
     after mixed_choice_spawn:remaining(Launch#launch.deadline) ->
         {error, {start_timeout, Role}}
     end.
+
+-spec offer(session(), Outcome, #launch{}) -> Outcome when
+    Outcome :: {ok, [member()], description()} | {error, term()}.
+offer(Session, {ok, Members, _} = Claimed, #launch{wire = Wire} = Launch) ->
+    case [{Role, other, Pid, Monitor} || {Role, host, Pid, Monitor} <- lists:reverse(Members)] of
+        [] ->
+            Claimed;
+        Hosts ->
+            Found = hosts(Members, terms(Members, Launch)),
+            Offer = fun({Role, _, _, _}) ->
+                mixed_choice_wire:notify(Wire, map_get(Role, Found), {offer, Found})
+            end,
+            lists:foreach(Offer, Hosts),
+            accepted(Session, Hosts, Claimed, Launch)
+    end;
+offer(_, Error, _) ->
+    Error.
+
+-spec accepted(session(), [candidate()], Outcome, #launch{}) -> Outcome | {error, term()}.
+accepted(_, [], Claimed, _) ->
+    Claimed;
+accepted(Session, [Host | Others], Claimed, Launch) ->
+    case answer(Session, Host, Launch) of
+        {error, _} = Error -> Error;
+        _ -> accepted(Session, Others, Claimed, Launch)
+    end.
+
+%% A host may have been claimed by name, so the others are told its pid.
+-spec hosts([member()], mixed_choice_peers:terms()) -> #{role() => mixed_choice_wire:address()}.
+hosts(Members, #{addresses := Addresses}) ->
+    maps:with([Role || {Role, host, _, _} <- Members], Addresses).
 
 -spec agree([{role(), description()}, ...]) -> {ok, description()} | {error, term()}.
 agree([{_, #{protocol := Protocol, version := Version, roles := Roles} = First} | _] = All) ->
@@ -230,12 +272,11 @@ agree([{_, #{protocol := Protocol, version := Version, roles := Roles} = First} 
 
 %%% The second phase
 
-%% A host may have been claimed by name, so the others are told its pid.
 -spec go([member()], mixed_choice_peers:terms(), #launch{}) -> ok.
-go(Members, #{addresses := Addresses}, #launch{wire = Wire}) ->
-    Go = {go, maps:with([Role || {Role, host, _, _} <- Members], Addresses)},
-    Tell = fun({Role, _, _, _}) -> mixed_choice_wire:notify(Wire, map_get(Role, Addresses), Go) end,
-    lists:foreach(Tell, Members).
+go(Members, #{addresses := Addresses} = Terms, #launch{wire = Wire}) ->
+    Go = {go, hosts(Members, Terms)},
+    Tell = fun(Role) -> mixed_choice_wire:notify(Wire, map_get(Role, Addresses), Go) end,
+    lists:foreach(Tell, [Role || {Role, process, _, _} <- Members]).
 
 %% Undoes a start. A role that someone else started is left as it was, and any other runs
 %% terminate/3, unless it is stuck in init/1.

@@ -1,10 +1,10 @@
 %% @private A role's ties to its session: who its peers are, and which of them are still playing.
 -module(mixed_choice_peers).
 
--export([connect/3, pair/5, unconnected/1, hold_mail/1, go/2, disconnect/1]).
+-export([connect/3, pair/5, unconnected/1, go/2, disconnect/1]).
 -export([send/4, tell/2, tell_playing/2, tell_all/2, tell_self/2, resend/2, report/2]).
 -export([take_outbox/1]).
--export([gone/2, monitors/1, playing/1, is_joining/1, route/1, wire/1, session/1]).
+-export([gone/2, monitors/1, playing/1, route/1, wire/1, session/1]).
 -export([set_tracer/2, is_traced/1, trace/5]).
 
 -export_type([peers/0, terms/0, route/0]).
@@ -39,7 +39,7 @@
     %% The peers that have neither finished nor died.
     playing = #{} :: #{role() => Monitor :: reference()},
     tracer = off :: pid() | off,
-    %% Mail that cannot be sent yet, newest first.
+    %% What an unconnected role has sent, newest first.
     outbox = none :: [{role(), term()}] | none
 }).
 
@@ -102,26 +102,17 @@ watch([Peer | Roles], Name, {Wire, Addresses, Key} = How) ->
 -spec unconnected(role()) -> peers().
 unconnected(Name) -> #peers{name = Name, outbox = []}.
 
-%% Keeps the role's mail until go/2, since a peer may not know of the session yet.
--spec hold_mail(peers()) -> peers().
-hold_mail(Peers) -> Peers#peers{outbox = []}.
-
-%% Every role has joined. Those that were known by name are now known by pid.
+%% The peers that were known by name are now known by pid.
 -spec go(#{role() => address()}, peers()) -> peers().
-go(Found, #peers{addresses = Addresses, outbox = Outbox} = Peers0) ->
-    Peers = Peers0#peers{addresses = maps:merge(Addresses, Found), outbox = none},
-    _ = [post(To, Mail, Peers) || is_list(Outbox), {To, Mail} <- lists:reverse(Outbox)],
-    Peers.
+go(Found, #peers{addresses = Addresses} = Peers) ->
+    Peers#peers{addresses = maps:merge(Addresses, Found)}.
 
 -spec disconnect(peers()) -> peers().
 disconnect(#peers{session = none} = Peers) ->
     Peers;
 disconnect(#peers{wire = Wire, monitor = Session, playing = Playing} = Peers) ->
     unwatch(Session, maps:values(Playing), Wire),
-    case Peers#peers{monitor = none, playing = #{}} of
-        #peers{outbox = none} = Left -> Left;
-        Left -> go(#{}, Left)
-    end.
+    Peers#peers{monitor = none, playing = #{}}.
 
 -spec unwatch(reference() | none, [reference()], mixed_choice_wire:wire()) -> ok.
 unwatch(none, [], _) ->
@@ -220,9 +211,6 @@ monitors(#peers{monitor = Session, playing = Playing}) ->
 
 -spec playing(peers()) -> [role()].
 playing(#peers{playing = Playing}) -> maps:keys(Playing).
-
--spec is_joining(peers()) -> boolean().
-is_joining(#peers{session = Session, outbox = Outbox}) -> Session =/= none andalso Outbox =/= none.
 
 -spec route(peers()) -> route().
 route(#peers{wire = real, tracer = off, outbox = none, addresses = Addresses}) -> Addresses;
