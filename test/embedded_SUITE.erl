@@ -121,7 +121,8 @@ race(Protocol, Role, Peer, Seed) ->
     %% With tags, a message from a right side that the role never entered waits for a notice, and
     %% these roles have no session to carry one.
     {Both, Sooner} = lists:split(min(length(Tagged), length(Untagged)), Untagged),
-    ?assertEqual({Tagged, []}, {Both, [Entry || {taken, _} = Entry <- Sooner]}, {Protocol, Role, Seed}),
+    TakenSooner = [Entry || {taken, _} = Entry <- Sooner],
+    ?assertEqual({Tagged, []}, {Both, TakenSooner}, {Protocol, Role, Seed}),
     length([Entry || {purged, _} = Entry <- Untagged]).
 
 core(Protocol, Role, Log) ->
@@ -184,13 +185,15 @@ purges_what_crossed_a_turn(_) ->
         logged(log)
     ),
     ?assertMatch(#{state := done, sent := 1, received := 1, purged := 2}, info(Last)),
-    ?assertMatch({error, {unexpected_message, #{expected := []}}}, deliver({source, item, 3}, Last)).
+    Refused = deliver({source, item, 3}, Last),
+    ?assertMatch({error, {unexpected_message, #{expected := []}}}, Refused).
 
 refuses_what_the_peer_cannot_have_sent(_) ->
     Role = new(ticks, reader, log),
     Error = #{protocol => ticks, role => reader, state => await_tick, expected => [tick]},
     [
-        ?assertEqual({error, {unexpected_message, Error#{message => Brief}}}, deliver(Message, Role))
+        Expected = {error, {unexpected_message, Error#{message => Brief}}},
+        ?assertEqual(Expected, deliver(Message, Role))
      || {Message, Brief} <- [
             {{source, skipped}, {source, skipped, 0}},
             {{reader, tick}, {reader, tick, 0}},
@@ -276,7 +279,8 @@ a_timeout_never_fires_into_a_later_round(_) ->
 replies_to_calls(_) ->
     Ref = make_ref(),
     From = {self(), Ref},
-    {ok, [], _} = event({call, From}, {keep_state, log, [{reply, From, hi}]}, new(feed, reader, log)),
+    {ok, [], _} =
+        event({call, From}, {keep_state, log, [{reply, From, hi}]}, new(feed, reader, log)),
     ?assertEqual({messages, [{Ref, hi}]}, process_info(self(), messages)).
 
 stop_purges_and_terminates(_) ->
@@ -297,14 +301,17 @@ stays_the_same_size(_) ->
     Send = fun(Result) -> fun(Role) -> return(Result, Role) end end,
     Tick = Give({source, tick}),
     flat(new(ticks, reader, log), [Tick]),
-    flat(new(ticks, reader, log), [Send(gen_ticks_reader:send_skip(log)), Tick, Give({source, skipped})]),
+    Skip = Send(gen_ticks_reader:send_skip(log)),
+    flat(new(ticks, reader, log), [Skip, Tick, Give({source, skipped})]),
     {ok, _, Begun} = return(gen_upload_sender:send_begin(log), new(upload, sender, log)),
     Parts = [Send(gen_upload_sender:send_header(log)), Send(gen_upload_sender:send_body(log))],
     ?assertMatch({done, [], _}, deliver({store, refused}, flat(Begun, Parts))).
 
 flat(Role, Round) ->
     Step = fun(Move, Before) -> {ok, _, After} = Move(Before), logged(log), After end,
-    Play = fun(Rounds, From) -> lists:foldl(Step, From, lists:append(lists:duplicate(Rounds, Round))) end,
+    Play = fun(Rounds, From) ->
+        lists:foldl(Step, From, lists:append(lists:duplicate(Rounds, Round)))
+    end,
     Early = Play(10, Role),
     Late = Play(5000, Early),
     ?assertEqual(erts_debug:flat_size(Early), erts_debug:flat_size(Late)),
@@ -316,7 +323,8 @@ the_manuals_example_runs(Config) ->
         re:run(Manual, "```\\w+\n(.*?)```", [global, dotall, {capture, all_but_first, list}]),
     Dir = harness:scratch(Config),
     harness:write(filename:join(Dir, "tail_reader.erl"), Callbacks),
-    harness:compile(harness:generate(harness:write(filename:join(Dir, "tail.scr"), Protocol), Dir), Dir),
+    Written = harness:write(filename:join(Dir, "tail.scr"), Protocol),
+    harness:compile(harness:generate(Written, Dir), Dir),
     {ok, Tokens, _} = erl_scan:string(Host),
     {ok, Expressions} = erl_parse:parse_exprs(Tokens),
     ?assertMatch({value, #{late := 1}, _}, erl_eval:exprs(Expressions, [])).

@@ -58,7 +58,8 @@ run(Text, Protocol, Roles, Seed) ->
         true ->
             {Outcome, Events};
         false ->
-            ct:pal("~ts~n~nseed ~b~n~ts", [Text, Seed, mixed_choice:format_trace(Protocol, Events)]),
+            Shown = mixed_choice:format_trace(Protocol, Events),
+            ct:pal("~ts~n~nseed ~b~n~ts", [Text, Seed, Shown]),
             ct:fail({Protocol, Outcome, Wrong})
     end.
 

@@ -29,7 +29,9 @@ follow([<<"mermaid">>, Text], #{printed := Printed} = Reader) ->
     Reader;
 follow([<<"diff">>, Text], #{dir := Dir} = Reader) ->
     [<<"--- ", Name/binary>> | Lines] = lines(Text),
-    Side = fun(Other) -> <<<<Line/binary, "\n">> || <<Mark, Line/binary>> <- Lines, Mark =/= Other>> end,
+    Side = fun(Other) ->
+        <<<<Line/binary, "\n">> || <<Mark, Line/binary>> <- Lines, Mark =/= Other>>
+    end,
     [Above, Below] = string:split(project:read(Dir, Name), Side($+), all),
     %% However slow the machine, the edit is no later than the last build.
     [_ | _] = project:date(Dir, "_build/**/*.beam", 2099),

@@ -38,6 +38,8 @@ venue_alone_test() ->
     Check = fun(#{venue := #{held := Held}}, #{trace := Trace}) ->
         length(Held) =:= length([yes || {taken, _, _, {guest, accept}} <- Trace])
     end,
-    Alone = fun(Venue) -> mixed_choice:test(booking, #{venue => {Venue, []}}, #{check => Check}) end,
+    Alone = fun(Venue) ->
+        mixed_choice:test(booking, #{venue => {Venue, []}}, #{check => Check})
+    end,
     ?assertMatch(#{untaken := []}, Alone(booking_venue)),
     ?assertError({run_failed, _, {check_failed, false, _}, _}, Alone(booking_leaky_venue)).
