@@ -292,6 +292,103 @@ lose_the_worker() ->
     {{down, Session, w, killed}, Told} = recv(Host),
     {Session, M, Told}.
 
+%%% Hung roles
+
+%% The master is no observer, and hears of the excuse from the one that is.
+nobody_waits_for_ever_for_an_excused_server_case(_) ->
+    [M, W] = [host_puppet:start(#{serve => [{heartbeat, R}], ignore => [offer]}) || R <- [m, w]],
+    {ok, Apart} = mixed_choice:start_role(heartbeat, m, puppet:player(heartbeat, m)),
+    [
+        begin
+            {Session, Host} = open(heartbeat, fd, #{m => Master, w => W}, #{shutdown => 10}),
+            sys:suspend(W),
+            ?assertEqual([{ended, Session, ok}], until_ended(excuse(Session, Master, Host))),
+            case Master of
+                M -> {ended, Session, ok} = lists:last([host_puppet:next(M) || _ <- [1, 2, 3]]);
+                _ -> puppet:gone(Master)
+            end,
+            ?assertEqual([], leftovers(self()) ++ leftovers(M)),
+            sys:resume(W)
+        end
+     || Master <- [M, Apart]
+    ].
+
+excuse(Session, Master, Host) ->
+    case mixed_choice:info(Master) of
+        {error, _} -> send(Master, Session, w, {init, 1});
+        #{} -> puppet:send(Master, w, {init, 1})
+    end,
+    sent(Session, m, crash, sent(Session, w, timeout, Host)).
+
+server_does_not_wait_for_ever_for_an_excused_client_case(_) ->
+    Watcher = host_puppet:start(#{serve => [{watch, watcher}], ignore => [offer]}),
+    {Watch, _} = open(watch, suspect, #{watcher => Watcher}, #{shutdown => 0}),
+    send(Watcher, Watch, suspect, timeout),
+    expect(Watcher, [{ended, Watch, ok}]),
+    ?assertEqual([], leftovers(Watcher)).
+
+late_message_of_an_excused_peer_is_still_purged_case(_) ->
+    Suspect = host_puppet:start(#{serve => [{watch, suspect}], ignore => [offer]}),
+    {Watch, Host} = open(watch, watcher, #{suspect => Suspect}, #{shutdown => 60000}),
+    Late = gen_server:send_request(Suspect, fun(Own) ->
+        receive go -> sent(Watch, watcher, beat, Own) end
+    end),
+    {timeout, Waiting} = mixed_choice_host:recv(sent(Watch, suspect, timeout, Host), 0),
+    Suspect ! go,
+    {reply, ok} = gen_server:wait_response(Late, 10000),
+    ?assertEqual([{purged, Watch, {suspect, beat}}, {ended, Watch, ok}], until_ended(Waiting)).
+
+hung_process_is_killed_however_its_host_leaves_case(_) ->
+    Excuse = fun(Watch, Host) -> sent(Watch, suspect, timeout, Host) end,
+    Ways = [
+        fun(Watch, Host) -> [{ended, Watch, ok}] = until_ended(Excuse(Watch, Host)) end,
+        fun(Watch, Host) -> mixed_choice_host:close(Excuse(Watch, Host)) end,
+        fun mixed_choice_host:close/2,
+        fun(_, _) -> exit(self(), kill) end
+    ],
+    Test = self(),
+    [
+        begin
+            Player = puppet:player(watch, suspect, #{on => fun hang/4}),
+            Opener = spawn(fun() ->
+                {Watch, Host} = open(watch, watcher, #{suspect => Player}, #{shutdown => 10}),
+                receive go -> Leave(Watch, Host) end,
+                Test ! left,
+                receive stop -> ok end
+            end),
+            Hung = receive {hung, Pid} -> Pid end,
+            {monitored_by, Watchers} = process_info(Hung, monitored_by),
+            Monitor = monitor(process, Hung),
+            Opener ! go,
+            ?assertEqual(killed, receive {'DOWN', Monitor, _, _, Why} -> Why end),
+            [receive left -> Opener ! stop end || Leave =/= lists:last(Ways)],
+            lists:foreach(fun puppet:gone/1, Watchers)
+        end
+     || Leave <- Ways
+    ].
+
+hang(_, _, _, #{test := Test}) ->
+    Test ! {hung, self()},
+    timer:sleep(infinity).
+
+%% With a `shutdown' of zero, a keeper that took the session for over would kill at once.
+started_role_may_play_on_after_its_host_case(_) ->
+    Hold = fun
+        (_, internal, ready, _) -> default;
+        (_, _, _, #{test := Test}) -> Test ! {held, self()}, receive go -> default end
+    end,
+    Peers = #{reader => puppet:player(memo, reader, #{on => Hold})},
+    {Memo, Host} = open(memo, writer, Peers, #{shutdown => 0}),
+    mixed_choice_host:close(sent(Memo, reader, {line, 2}, sent(Memo, reader, {line, 1}, Host))),
+    Reader = receive {held, Pid} -> Pid end,
+    await(fun() -> process_info(Reader, monitored_by) =/= {monitored_by, []} end),
+    {monitored_by, [Keeper]} = process_info(Reader, monitored_by),
+    await(fun() -> process_info(Keeper, status) =:= {status, waiting} end),
+    Reader ! go,
+    receive {held, Reader} -> Reader ! go end,
+    puppet:expect(reader, [{took, {writer, line, N}} || N <- [1, 2]]),
+    puppet:gone(Keeper).
+
 %%% In any process
 
 one_host_plays_many_roles_of_many_protocols_case(_) ->

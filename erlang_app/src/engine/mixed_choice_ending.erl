@@ -6,7 +6,7 @@
 -module(mixed_choice_ending).
 
 -export([finish/2, too_late/1, abort/2, obey/2, give_up/4, close/2, close/3, public_reason/3]).
--export([farewell/3]).
+-export([farewell/3, stop_waiting/1]).
 
 -include("mixed_choice_role.hrl").
 
@@ -34,7 +34,7 @@ finish(#role{inbox = Inbox} = Role, Steps) when Inbox =/= none ->
 finish(Role, _) ->
     Finished = say_finished(cancel_timers(Role)),
     case lingers(Finished) of
-        true -> {idle, Finished};
+        true -> {idle, limit_wait(Finished)};
         false -> {done, Finished}
     end.
 
@@ -81,6 +81,25 @@ lingers(#role{commitments = Commitments, ties = #ties{machine = Machine, peers =
         mixed_choice_peers:playing(Peers) =/= [] andalso
         (mixed_choice_peers:is_traced(Peers) orelse
             erlang:function_exported(map_get(callback, Machine), purged, 2)).
+
+%% A peer that was counted as failed may be hung, so the wait for only such peers has a timeout.
+-spec limit_wait(role()) -> role().
+limit_wait(#role{failure = none} = Role) ->
+    Role;
+limit_wait(#role{failure = Failure, ties = #ties{peers = Peers, clock = Clock}} = Role) ->
+    case mixed_choice_peers:playing(Peers) -- mixed_choice_failure:suspects(Failure) of
+        [] ->
+            Timeout = {state_timeout, max(1, mixed_choice_peers:grace(Peers)), shutdown, false},
+            {[], Timers} = mixed_choice_timers:set([Timeout], none, Clock),
+            Role#role{timers = Timers};
+        _ ->
+            Role
+    end.
+
+-spec stop_waiting(role()) -> role().
+stop_waiting(#role{ties = #ties{peers = Peers}} = Role) ->
+    Alone = lists:foldl(fun mixed_choice_peers:gone/2, Peers, mixed_choice_peers:playing(Peers)),
+    said(finished, Alone, Role).
 
 %%% The end of the session
 

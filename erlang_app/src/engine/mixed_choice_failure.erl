@@ -8,7 +8,8 @@
 %% exit is better than a hang.
 -module(mixed_choice_failure).
 
--export([down/3, notice/2, went_right/4, told/3, is_down/2, excused/1, review/4, wait/5]).
+-export([down/3, notice/2, went_right/4, told/3, is_down/2, excused/1, suspects/1]).
+-export([review/4, wait/5]).
 
 -export_type([failure/0, notice/0]).
 
@@ -89,6 +90,13 @@ is_down(Peer, #failure{down = Down}) -> is_map_key(Peer, Down).
 -spec excused(failure()) -> [role()].
 excused(none) -> [];
 excused(#failure{excuses = Excuses}) -> maps:keys(Excuses).
+
+%% The peers that any observer has counted as failed, as far as this role has heard.
+-spec suspects(failure()) -> [role()].
+suspects(none) ->
+    [];
+suspects(#failure{heard = Heard} = Failure) ->
+    excused(Failure) ++ [Peer || {Peer, _} <- maps:keys(Heard)].
 
 %%% What follows from it
 

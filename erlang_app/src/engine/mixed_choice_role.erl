@@ -335,6 +335,7 @@ fire(Timer, Ref, #role{timers = Timers} = Role, Steps) ->
     end.
 
 -spec fired(mixed_choice_agenda:event(), role(), pos_integer()) -> step().
+fired(_, #role{phase = done} = Role, Steps) -> next(mixed_choice_ending:stop_waiting(Role), Steps);
 fired(Event, #role{ties = #ties{shows_timeouts = true}} = Role, _) -> {timeout, Event, Role};
 fired(Event, Role, Steps) -> next(mixed_choice_move:handle(Event, Role), Steps - 1).
 

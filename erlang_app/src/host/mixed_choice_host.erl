@@ -45,7 +45,8 @@
 -type options() ::
     #{serve => [{protocol(), role()}], ignore => [offer | purged | abandoned]} | [{atom(), term()}].
 -type open_options() ::
-    #{timeout => timeout(), wait => boolean(), trace => pid() | off} | [{atom(), term()}].
+    #{timeout => timeout(), shutdown => timeout(), wait => boolean(), trace => pid() | off}
+    | [{atom(), term()}].
 -type offer() :: #{protocol := protocol(), role := role(), from := pid(), args := term()}.
 -type event() ::
     {offer, session(), offer()}

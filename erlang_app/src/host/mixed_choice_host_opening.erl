@@ -100,9 +100,10 @@ ask(Wire, Host, Machine, {Peer, Server, Args}, #{trace := Tracer, wait := Wait} 
                 true -> pid
             end,
         trace = Tracer,
+        shutdown = map_get(shutdown, Options),
         args = Args
     },
-    Peers = mixed_choice_peers:pair(Wire, Own, {Peer, Theirs}, {Session, Tracer}, Machine),
+    Peers = mixed_choice_peers:pair(Wire, Own, {Peer, Theirs}, Request, Machine),
     mixed_choice_claim:send(Wire, Theirs, Protocol, Peer, Request),
     case Wait andalso answer(Wire, Session, {Peer, Server}, map_get(timeout, Options)) of
         false ->

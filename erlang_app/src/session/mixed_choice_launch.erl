@@ -106,7 +106,7 @@ claim(Session, Roles, #launch{wire = Wire, order = #{protocol := Protocol}} = La
     Found = [find(Part, Launch) || Part <- lists:keysort(1, maps:to_list(Roles))],
     Arrived = arrive(Session, Found, Launch),
     {Lost, Candidates} = lists:partition(fun(It) -> tuple_size(It) =:= 2 end, Arrived),
-    Terms = terms(Candidates, Launch),
+    Terms = maps:merge(terms(Candidates, Launch), oversight(Session, Candidates, Launch)),
     Claim = fun({Role, _, _, _}) ->
         Own =
             case Roles of
@@ -128,7 +128,7 @@ claim(Session, Roles, #launch{wire = Wire, order = #{protocol := Protocol}} = La
     case Outcome of
         {ok, Members, Description} ->
             case lists:keymember(host, 2, Members) of
-                true -> {ok, Members, Description, terms(Members, Launch)};
+                true -> {ok, Members, Description, maps:merge(Terms, terms(Members, Launch))};
                 false -> {ok, Members, Description, Terms}
             end;
         {error, Why} ->
@@ -187,6 +187,22 @@ terms(Roles, #launch{order = #{session := Session, leader := Leader}} = Launch) 
         addresses => maps:from_list(Addresses),
         trace => map_get(trace, Launch#launch.options)
     }.
+
+%% What a host adds to the terms, for want of a session's own process. A test ends all its
+%% processes itself.
+-spec oversight(session(), [candidate()], #launch{}) -> #{shutdown => timeout(), keeper => pid()}.
+oversight(_, _, #launch{own = none}) ->
+    #{};
+oversight(Session, Candidates, #launch{own = Machine, options = #{shutdown := Time}} = Launch) ->
+    #{description := #{role := Name}, failable := Failable} = Machine,
+    case Launch#launch.wire =:= real andalso lists:keymember(own, 2, Candidates) of
+        true ->
+            Players = [{Name, other, self()} | [{R, Whose, P} || {R, Whose, P, _} <- Candidates]],
+            Keeper = mixed_choice_keeper:start(Session, Players, maps:keys(Failable), Time),
+            #{shutdown => Time, keeper => Keeper};
+        false ->
+            #{shutdown => Time}
+    end.
 
 -spec own_description(#launch{}) -> [{role(), description()}].
 own_description(#launch{own = none}) -> [];

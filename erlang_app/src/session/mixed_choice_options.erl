@@ -13,7 +13,8 @@
     shutdown := timeout(),
     seed => integer()
 }.
--type open() :: #{timeout := timeout(), trace := pid() | off, wait := boolean()}.
+-type open() ::
+    #{timeout := timeout(), shutdown := timeout(), trace := pid() | off, wait := boolean()}.
 -type player() :: {module(), Args :: term(), mixed_choice:role_options()}.
 -type server() :: #{server := gen_server:server_ref(), args => term()}.
 -type roles() :: #{mixed_choice:role() => player() | server()}.
@@ -22,7 +23,7 @@
 
 %% The longest wait that `receive' accepts.
 -define(MAX_WAIT, 16#ffffffff).
--define(OPEN_DEFAULTS, #{timeout => 5000, trace => off, wait => true}).
+-define(OPEN_DEFAULTS, #{timeout => 5000, shutdown => 5000, trace => off, wait => true}).
 -define(DEFAULTS, #{notify => none, trace => off, timeout => 5000, shutdown => 5000}).
 
 -spec session(term()) -> {ok, session()} | {error, term()}.
@@ -35,12 +36,12 @@ session(Options) ->
 -spec open(term()) -> {ok, open()} | {error, term()}.
 open(Options) ->
     case is_map(Options) andalso maps:merge(?OPEN_DEFAULTS, Options) of
-        #{timeout := Time, trace := off, wait := Wait} = All when
-            map_size(All) =:= 3, is_integer(Time), Time >= 0, Time =< ?MAX_WAIT, is_boolean(Wait)
+        #{timeout := Time, shutdown := 5000, trace := off, wait := Wait} = All when
+            map_size(All) =:= 4, is_integer(Time), Time >= 0, Time =< ?MAX_WAIT, is_boolean(Wait)
         ->
             {ok, All};
         _ ->
-            with_defaults(?OPEN_DEFAULTS, Options, [timeout, trace, wait])
+            with_defaults(?OPEN_DEFAULTS, Options, [shutdown, timeout, trace, wait])
     end.
 
 -spec with_defaults(map(), term(), [atom()]) -> {ok, map()} | {error, term()}.

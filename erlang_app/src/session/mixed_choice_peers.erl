@@ -4,7 +4,7 @@
 -export([connect/3, pair/5, unconnected/1, go/2, disconnect/1]).
 -export([send/4, tell/2, tell_playing/2, tell_all/2, tell_self/2, resend/2, report/2]).
 -export([take_outbox/1]).
--export([gone/2, monitors/1, playing/1, route/1, wire/1, session/1]).
+-export([gone/2, monitors/1, playing/1, route/1, wire/1, session/1, grace/1]).
 -export([set_tracer/2, is_traced/1, trace/5]).
 
 -export_type([peers/0, terms/0, route/0]).
@@ -23,6 +23,9 @@
         leader := address(),
         addresses := #{role() => address()},
         trace := pid() | off,
+        %% These two are given by a host.
+        shutdown => timeout(),
+        keeper => pid(),
         args => term()
     }
     | #request{}.
@@ -35,6 +38,9 @@
     session = none :: mixed_choice_wire:session() | none,
     %% The monitor on the session's own process, if it has one.
     monitor = none :: reference() | none,
+    %% Who hears of the role's end: that process, or else a mixed_choice_keeper.
+    overseer = none :: pid() | none,
+    grace = infinity :: timeout(),
     addresses = #{} :: #{role() => address()},
     %% The peers that have neither finished nor died.
     playing = #{} :: #{role() => Monitor :: reference()},
@@ -48,9 +54,9 @@
 %% Each role monitors its peers itself: only then does a peer's death arrive after its messages,
 %% and only then is a broken connection between the two noticed.
 -spec connect(mixed_choice_wire:wire(), terms(), mixed_choice_machine:machine()) -> peers().
-connect(Wire, #request{client = Client, address = {_, Session, _} = To, trace = Tracer}, Machine) ->
-    pair(Wire, {self(), self(), Session}, {Client, To}, {Session, Tracer}, Machine);
-connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer}, Machine) ->
+connect(Wire, #request{client = Client, address = {_, Session, _} = To} = Request, Machine) ->
+    pair(Wire, {self(), self(), Session}, {Client, To}, Request, Machine);
+connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer} = Terms, Machine) ->
     #{description := #{role := Name}} = Machine,
     #{Name := {_, _, Key}} = Addresses,
     mixed_choice_wire:observe(Wire, {plays, Session, Machine}),
@@ -63,6 +69,12 @@ connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer}, Ma
                 true -> mixed_choice_wire:watch(Wire, Session, Key);
                 false -> none
             end,
+        overseer =
+            case is_pid(Session) of
+                true -> Session;
+                false -> maps:get(keeper, Terms, none)
+            end,
+        grace = maps:get(shutdown, Terms, infinity),
         addresses = Addresses,
         playing = watch(maps:keys(Addresses), Name, {Wire, Addresses, Key}),
         tracer = Tracer
@@ -73,16 +85,18 @@ connect(Wire, #{session := Session, addresses := Addresses, trace := Tracer}, Ma
     mixed_choice_wire:wire(),
     Own :: address(),
     Peer :: {role(), address()},
-    {mixed_choice_wire:session(), Tracer :: pid() | off},
+    #request{},
     mixed_choice_machine:machine()
 ) -> peers().
-pair(Wire, {_, _, Key} = Own, {Peer, {Process, _, _} = Theirs}, {Session, Tracer}, Machine) ->
+pair(Wire, {_, _, Key} = Own, {Peer, {Process, _, _} = Theirs}, Request, Machine) ->
+    #request{address = {_, Session, _}, trace = Tracer, shutdown = Grace} = Request,
     #{description := #{role := Name}} = Machine,
     _ = Wire =:= real orelse mixed_choice_wire:observe(Wire, {plays, Session, Machine}),
     #peers{
         wire = Wire,
         name = Name,
         session = Session,
+        grace = Grace,
         addresses = #{Name => Own, Peer => Theirs},
         playing = #{Peer => mixed_choice_wire:watch(Wire, Process, Key)},
         tracer = Tracer
@@ -165,12 +179,14 @@ resend(_, #peers{session = none}) ->
 resend(Mail, #peers{wire = Wire, name = Name, addresses = Addresses}) ->
     mixed_choice_wire:send(Wire, map_get(Name, Addresses), Mail).
 
-%% Tells the session's own process, if there is one.
+%% Tells the session's own process, or its keeper, which has no use for results.
 -spec report(term(), peers()) -> ok.
-report(Report, #peers{wire = Wire, session = Session, name = Name}) when is_pid(Session) ->
-    mixed_choice_wire:notify(Wire, mixed_choice_wire:address(Session, Session), {Name, Report});
-report(_, _) ->
-    ok.
+report(_, #peers{overseer = none}) ->
+    ok;
+report({result, _}, #peers{session = Session}) when not is_pid(Session) ->
+    ok;
+report(Report, #peers{wire = Wire, overseer = Overseer, session = Session, name = Name}) ->
+    mixed_choice_wire:notify(Wire, mixed_choice_wire:address(Overseer, Session), {Name, Report}).
 
 -spec post(role(), term(), peers()) -> peers().
 post(To, Mail, #peers{wire = Wire, addresses = Addresses, outbox = none} = Peers) ->
@@ -222,6 +238,11 @@ wire(#peers{wire = Wire}) -> Wire.
 
 -spec session(peers()) -> mixed_choice_wire:session() | none.
 session(#peers{session = Session}) -> Session.
+
+%% How long a finished role waits for peers that were counted as failed. A session's own process
+%% ends that wait itself.
+-spec grace(peers()) -> timeout().
+grace(#peers{grace = Grace}) -> Grace.
 
 %%% Tracing
 

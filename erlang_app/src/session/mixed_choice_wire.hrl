@@ -19,6 +19,7 @@
     %% it is refused, or if it knows the server by name alone.
     answer :: waits | if_refused | pid,
     trace :: pid() | off,
+    shutdown :: timeout(),
     args :: term()
 }).
 
