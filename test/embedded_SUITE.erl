@@ -192,8 +192,9 @@ refuses_what_the_peer_cannot_have_sent(_) ->
     Role = new(ticks, reader, log),
     Error = #{protocol => ticks, role => reader, state => await_tick, expected => [tick]},
     [
-        Expected = {error, {unexpected_message, Error#{message => Brief}}},
-        ?assertEqual(Expected, deliver(Message, Role))
+        ?assertEqual(
+            {error, {unexpected_message, Error#{message => Brief}}}, deliver(Message, Role)
+        )
      || {Message, Brief} <- [
             {{source, skipped}, {source, skipped, 0}},
             {{reader, tick}, {reader, tick, 0}},
