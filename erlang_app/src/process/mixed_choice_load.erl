@@ -16,6 +16,8 @@
 %% Microseconds between looks, and more for each message in the mailbox, which a look reads.
 -define(INTERVAL, 5000).
 -define(INTERVAL_PER_MESSAGE, 2).
+%% Sooner, since a role is often at its busiest as it starts.
+-define(FIRST_LOOK, 500).
 %% A role is busy if it makes a move this often, in microseconds.
 -define(BUSY, 50).
 -define(STRIDE, 16).
@@ -34,7 +36,7 @@
 -spec new() -> load().
 new() ->
     Now = os:perf_counter(),
-    {Now + ticks(?INTERVAL), Now, 0, 1, []}.
+    {Now + ticks(?FIRST_LOOK), Now, 0, 1, []}.
 
 -spec is_due(load()) -> boolean().
 is_due({Next, _, _, _, _}) -> os:perf_counter() >= Next.
