@@ -27,16 +27,25 @@ main([File]) ->
 
 %%% Speed
 
+%% The machine's speed jumps now and then. So each four turns give a ratio of their own, and only
+%% the middle half of those count.
 compare(Name, Turn) ->
-    Time = fun(Which) -> amqp_harness:use(Which), {Which, Turn()} end,
-    _WarmUp = [Time(stock), Time(ours)],
-    Order = lists:append(lists:duplicate(?TURNS div 2, [ours, stock, stock, ours])),
-    Times = lists:map(Time, Order),
-    [Ours, Stock] = [
-        ?TURNS * ?MESSAGES * 1000 / lists:sum(proplists:get_all_values(Which, Times))
-     || Which <- [ours, stock]
-    ],
-    [{Name ++ "_ratio", Ours / Stock}, {Name ++ "_rate", Ours}, {Name ++ "_stock_rate", Stock}].
+    Time = fun(Which) -> amqp_harness:use(Which), Turn() end,
+    Four = fun(_) ->
+        [A, B, C, D] = [Time(Which) || Which <- [ours, stock, stock, ours]],
+        {A + D, B + C}
+    end,
+    [_WarmUp | Times] = lists:map(Four, lists:seq(0, ?TURNS div 2)),
+    Rate = fun(Which) -> 2 * ?MESSAGES * 1000 / middle([element(Which, It) || It <- Times]) end,
+    [
+        {Name ++ "_ratio", middle([Stock / Ours || {Ours, Stock} <- Times])},
+        {Name ++ "_rate", Rate(1)},
+        {Name ++ "_stock_rate", Rate(2)}
+    ].
+
+middle(Numbers) ->
+    Half = lists:sublist(lists:sort(Numbers), length(Numbers) div 4 + 1, length(Numbers) div 2),
+    lists:sum(Half) / length(Half).
 
 %% The channel is held until the broker's deliveries are all in its mailbox.
 under_a_channel(Connection) ->
