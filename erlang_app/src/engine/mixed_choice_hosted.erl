@@ -11,10 +11,8 @@
 
 -compile([inline, {inline_size, 60}]).
 
--define(IS_QUIET(Role),
-    Role#role.inbox =:= none, Role#role.agenda =:= none, Role#role.timers =:= none,
-    Role#role.failure =:= none
-).
+%% The fields of a quiet role that has no timer to cancel either.
+-define(BARE, ?QUIET, timers = none).
 
 -type role() :: #role{}.
 -type machine() :: mixed_choice_machine:machine().
@@ -50,8 +48,8 @@ defer(Early, Role) ->
 
 %% Takes a message that comes in its turn. Any other is for mixed_choice_role:input/2.
 -spec take(mixed_choice_commitments:tag(), mixed_choice:message(), role()) -> role() | none.
-take(Tag, Message, #role{commitments = {Tag, _, _, _}, state = State} = Role) when
-    ?IS_QUIET(Role), element(2, Message) =/= ?SILENT
+take(Tag, Message, #role{commitments = {Tag, _, _, _}, state = State, ?BARE} = Role) when
+    element(2, Message) =/= ?SILENT
 ->
     case mixed_choice_machine:receiving(Message, State#state.inputs) of
         none -> none;
@@ -69,9 +67,9 @@ send(To, Message, #role{state = #state{outputs = Outputs}, ties = #ties{name = N
             _ when tuple_size(Message) > 0 -> erlang:insert_element(1, Message, Name);
             Label -> {Name, Label}
         end,
-    case mixed_choice_machine:sending(To, Out, Outputs) of
-        none -> {error, {protocol_violation, violation(To, Out, Role)}};
-        Move when ?IS_QUIET(Role) -> rest(mixed_choice_move:send(Move, Out, [], ready, Role));
+    case {mixed_choice_machine:sending(To, Out, Outputs), Role} of
+        {none, _} -> {error, {protocol_violation, violation(To, Out, Role)}};
+        {Move, #role{?BARE}} -> rest(mixed_choice_move:send(Move, Out, [], ready, Role));
         _ -> act({send, To, Out, [], []}, Role)
     end.
 
@@ -106,7 +104,7 @@ abort(Cause, #role{ties = Ties} = Role) ->
 
 %% Ends a role at once if its only peer has left, and it has nothing more to tell.
 -spec deserted(role()) -> boolean().
-deserted(#role{phase = waiting, ties = #ties{peers = Peers}} = Role) when ?IS_QUIET(Role) ->
+deserted(#role{phase = waiting, ties = #ties{peers = Peers}, ?BARE}) ->
     _ = mixed_choice_peers:disconnect(Peers),
     true;
 deserted(_) ->
@@ -114,7 +112,7 @@ deserted(_) ->
 
 %% Leaves the session, for a user who wants to hear no more.
 -spec quit(Reason :: term(), role()) -> ok.
-quit(Reason, #role{phase = waiting} = Role) when ?IS_QUIET(Role) ->
+quit(Reason, #role{phase = waiting, ?BARE} = Role) ->
     _ = mixed_choice_ending:farewell(true, Reason, Role),
     ok;
 quit(Reason, Role) ->
