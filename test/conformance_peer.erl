@@ -28,17 +28,7 @@ wait(_, []) -> [];
 wait(Now, [{Time, _} | _] = Timeline) ->
     [{{timeout, timeline}, conformance_clock:milliseconds(Time - Now), Timeline}].
 
-await_item_or_ask(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-send_part_or_next_or_bye(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-await_skipped(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-send_item_or_ask(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-send_skipped(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-
-await_part_or_next_or_bye_after_ask(Type, Content, Data) ->
-    state(?FUNCTION_NAME, Type, Content, Data).
-
-await_part_or_next_or_bye_after_part(Type, Content, Data) ->
-    state(?FUNCTION_NAME, Type, Content, Data).
+-include("conformance_states.hrl").
 
 state(State, internal, ready, #{mode := finish} = Data) ->
     send(sends(State) -- [skip, part, next, item], 0, Data);

@@ -60,17 +60,7 @@ init({Script, Test, Board}) ->
     {Actions, _} = actions(start, Data),
     {ok, Data, lists:map(fun concrete/1, Actions)}.
 
-await_item_or_ask(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-send_part_or_next_or_bye(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-await_skipped(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-send_item_or_ask(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-send_skipped(Type, Content, Data) -> state(?FUNCTION_NAME, Type, Content, Data).
-
-await_part_or_next_or_bye_after_ask(Type, Content, Data) ->
-    state(?FUNCTION_NAME, Type, Content, Data).
-
-await_part_or_next_or_bye_after_part(Type, Content, Data) ->
-    state(?FUNCTION_NAME, Type, Content, Data).
+-include("conformance_states.hrl").
 
 state(_, internal, ready, #{style := plain, finishing := false}) -> keep_state_and_data;
 state(State, internal, ready, #{style := quiet, finishing := false} = Data) ->
