@@ -46,7 +46,7 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
 -spec handle_event(gen_statem:event_type(), term(), state(), process()) -> result().
 handle_event(info, ?MESSAGE(Session, Tag, Message) = Mail, _, #process{key = Session} = Process) ->
     #process{role = Role, leeway = Leeway} = Process,
-    %% This is mixed_choice_role:input/2 spelt out, which saves a tenth of a quiet role's step.
+    %% This is mixed_choice_role:input/2 spelt out, which saves a call on every message.
     case Leeway > 0 andalso mixed_choice_move:deliver(Tag, Message, Role) of
         {idle, Moved} -> wait(Moved, Process);
         false -> input(Mail, Process);

@@ -48,7 +48,7 @@ local(Order, {_, Player} = Part) ->
     true = is_pid(Pid),
     Pid.
 
-%% A short session would spend a third of its time growing its processes' heaps, so they start with
+%% A short session would spend much of its time growing its processes' heaps, so they start with
 %% room. One that lasts hands it back: see mixed_choice_session:settle/1.
 -spec roomy() -> {min_heap_size, pos_integer()}.
 roomy() -> {min_heap_size, ?ROOMY}.
