@@ -10,8 +10,10 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
+-define(LOOPS, [{take, 3}, {ready, 2}]).
+
 all() ->
-    [scripts_use_every_action, own_process, under_test, embedded, hosted].
+    [scripts_use_every_action, own_process, busy_process, under_test, embedded, hosted].
 
 init_per_suite(Config) ->
     harness:load(filename:join(proplists:get_value(data_dir, Config), "scripted.scr"), Config),
@@ -36,6 +38,16 @@ end_per_suite(_) ->
 expected(Config) -> (proplists:get_value(expected, Config))().
 
 own_process(Config) -> agree(process, [plain, calm, quiet, bursts, races], Config).
+
+%% It is lent to the loops of its role module whenever it can be.
+busy_process(Config) ->
+    Loops = [{conformance_script:gen(Role), F, N} || Role <- [reader, source], {F, N} <- ?LOOPS],
+    [1 = erlang:trace_pattern(Loop, true, [call_count]) || Loop <- Loops],
+    agree(busy, [plain, calm, quiet, bursts, races], Config),
+    Calls = [{Loop, erlang:trace_info(Loop, call_count)} || Loop <- Loops],
+    [erlang:trace_pattern(Loop, false, [call_count]) || Loop <- Loops],
+    ct:log("~p", [Calls]),
+    ?assertEqual([], [Loop || {Loop, {call_count, Count}} <- Calls, Count < 100]).
 
 under_test(Config) -> agree(scheduler, [plain, calm, quiet, bursts], Config).
 
@@ -62,7 +74,7 @@ compare(Host, Script, #{log := Log} = Expected, Seen) ->
     %% In a race, mail that reaches no callback may wake the role.
     [
         ?assertEqual({Script, []}, {Script, asleep(Log, Expected) -- map_get(hibernated, Seen)})
-     || Host =:= process, map_get(style, Script) =/= races
+     || Host =:= process orelse Host =:= busy, map_get(style, Script) =/= races
     ].
 
 %% The user of a mixed_choice_host stops with no state to name.

@@ -60,6 +60,10 @@ start(process, {#{role := Role}, _, _} = Args, {Other, _, _, _} = PeerArgs) ->
         {ok, _} = mixed_choice:start(scripted, Roles, #{timeout => 60000})
     end,
     {Subject, Peer, Go};
+start(busy, Args, PeerArgs) ->
+    {Subject, _, _} = Started = start(process, Args, PeerArgs),
+    puppet:set_busy(Subject, true),
+    Started;
 start(embedded, {#{role := Role}, _, _} = Args, PeerArgs) ->
     Peer = conformance_peer:start(PeerArgs),
     wrap(Peer, fun() ->

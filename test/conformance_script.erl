@@ -10,7 +10,7 @@
 %%   races    messages from the peer, or a timer that has fired, wait among other input
 -module(conformance_script).
 
--export([timeline/1]).
+-export([timeline/1, gen/1]).
 -export([init/1, state/4, handle_event/4, purged/2, abandoned/2, terminate/3]).
 -export([await_item_or_ask/3, send_part_or_next_or_bye/3, await_skipped/3]).
 -export([send_item_or_ask/3, send_skipped/3]).

@@ -45,6 +45,7 @@ end_per_suite(_) ->
 %% last look is put in the future, so that no clock decides the test.
 flags_after(Moves, SpawnOptions) ->
     {Session, #{p := P}} = backlog(Moves, #{}),
+    puppet:set_busy(P, false),
     sys:resume(P),
     #{received := Moves} = puppet:settled(P),
     {_, Process} = sys:get_state(P),
@@ -230,8 +231,5 @@ backlog(Count, Settings) ->
 
 %% Resumes a role with a look at its load overdue.
 resume(Pid) ->
-    sys:replace_state(Pid, fun({State, Process}) ->
-        Load = element(4, Process),
-        {State, setelement(4, Process, setelement(1, Load, os:perf_counter()))}
-    end),
+    puppet:set_load(Pid, fun(Load) -> setelement(1, Load, os:perf_counter()) end),
     sys:resume(Pid).

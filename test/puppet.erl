@@ -4,6 +4,7 @@
 
 -export([session/2, session/3, player/2, player/3, callback/2, next_state/3]).
 -export([send/3, act/2, expect/2, next/1, events/1, settled/1, await_state/2, gone/1]).
+-export([set_busy/2, set_load/2]).
 -export([init/1, state/4, handle_event/4, purged/2, abandoned/2, terminate/3]).
 -export([code_change/4, format_status/1]).
 
@@ -109,6 +110,23 @@ settled(Pid) ->
 
 await_state(Pid, State) ->
     #{state := State} = settled(Pid).
+
+%% Has a role count as busy from now on, or as idle, whatever the clock says.
+set_busy(Pid, IsBusy) ->
+    Never = os:perf_counter() + erlang:convert_time_unit(3600, second, perf_counter),
+    Stride = if IsBusy -> 16; true -> 1 end,
+    set_load(Pid, fun(Load) -> setelement(4, setelement(1, Load, Never), Stride) end).
+
+%% Changes a role's mixed_choice_load:load(), which goes with the role when that is on loan.
+set_load(Pid, Change) ->
+    Update = fun(Position, Tuple, Fun) ->
+        setelement(Position, Tuple, Fun(element(Position, Tuple)))
+    end,
+    InLoan = fun(Loan) -> Update(6, Loan, fun(Kept) -> Update(4, Kept, Change) end) end,
+    sys:replace_state(Pid, fun
+        ({State, {process, _, _, _} = Process}) -> {State, Update(4, Process, Change)};
+        ({State, Run}) -> {State, Update(6, Run, InLoan)}
+    end).
 
 %% Waits for a process to end.
 gone(Pid) ->

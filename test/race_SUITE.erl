@@ -328,6 +328,7 @@ old_turns_are_not_read_again(_) ->
 
 tags_do_not_grow(_) ->
     {Session, #{client := Client, server := Server}} = puppet:session(retry_loop, [client, server]),
+    puppet:set_busy(Client, false),
     Round = fun(N) ->
         sys:suspend(Client),
         send(Server, client, too_slow),

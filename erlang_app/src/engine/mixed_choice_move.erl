@@ -1,23 +1,18 @@
 %% @private Runs one callback, checks its result against the protocol, and carries it out.
 %%
 %% Each function gives the role afterwards, or else says why it ends. As in gen_statem, a term that
-%% a callback throws is its result.
-%%
-%% mixed_choice_role decides which callback is next. But in a *quiet* role, which holds nothing, has
-%% no agenda and knows of no death, only `ready' can follow a move, so here it follows at once. The
-%% fields that a move changes are passed along as arguments meanwhile: building the record for each
-%% callback would cost more than the checks do.
+%% a callback throws is its result. mixed_choice_role decides which callback is next.
 -module(mixed_choice_move).
 
--export([announce/2, handle/2, conclude/3, begin_with/2, deliver/3, offer/4, take/5, send/5]).
+-export([announce/1, announced/2, handle/2, conclude/3, begin_with/2]).
+-export([offer/4, offered/5, take/5, send/5]).
 
--export_type([moved/0]).
+-export_type([moved/0, outcome/0]).
 
 -include("mixed_choice_role.hrl").
 -include("mixed_choice_actions.hrl").
--include("../protocol/mixed_choice_commitments.hrl").
 
--compile({inline, [take_and_go_on/3, sending/4, stay/3, result/2, plan/1, act/3, without/2]}).
+-compile({inline, [ask/3, stay/3, result/2, plan/1, act/3, without/2]}).
 
 -type role() :: #role{}.
 -type message() :: mixed_choice:message().
@@ -26,53 +21,31 @@
 -type plan() :: mixed_choice_actions:plan() | none.
 -type commitments() :: mixed_choice_commitments:commitments().
 -type count() :: non_neg_integer().
-%% How many more callbacks may follow at once, or `none' if the role is not quiet.
--type more() :: count() | none.
-%% A quiet role may come to the end of its turn. With a stop or a crash comes the role as its
-%% callback last saw it.
+%% With a stop or a crash comes the role as its callback last saw it.
 -type moved() ::
-    role()
-    | {idle | busy, role()}
-    | {stop, Reason :: term(), role()}
-    | {crash, mixed_choice_reason:exception(), role()}.
+    role() | {stop, Reason :: term(), role()} | {crash, mixed_choice_reason:exception(), role()}.
+%% What a state function has raised, or else its result.
+-type outcome() :: {'$raised', mixed_choice_reason:exception()} | term().
+
+-spec ask(internal | cast, Content :: term(), role()) -> outcome().
+ask(Type, Content, #role{state = #state{function = Function}, data = Data}) ->
+    try
+        Function(Type, Content, Data)
+    catch
+        throw:Result -> Result;
+        Class:Reason:Stack -> {'$raised', {Class, Reason, Stack}}
+    end.
 
 %%% Events
 
 %% Tells the callback that the role can send.
--spec announce(role(), more()) -> moved().
-announce(#role{timers = Timers} = Role, More) when
-    More =/= none, (is_map_key(state_timeout, Timers) orelse is_map_key(timeout, Timers))
-->
-    announce(Role, none);
-announce(#role{state = State, commitments = Commitments, data = Data} = Role, More) ->
-    announce(State, Commitments, Data, Role#role.sent, Role#role.received, More, Role).
+-spec announce(role()) -> moved().
+announce(Role) ->
+    announced(ask(internal, ready, Role), Role).
 
--spec announce(#state{}, commitments(), term(), count(), count(), more(), role()) -> moved().
-announce(#state{function = Function} = State, Commitments, Old, Sent, Received, More, Role) ->
-    try Function(internal, ready, Old) of
-        keep_state_and_data when More =/= none ->
-            rest(State, Commitments, Old, Sent, Received, More, Role);
-        {keep_state, Data} when More =/= none ->
-            rest(State, Commitments, Data, Sent, Received, More, Role);
-        {send, To, Out, Data, []} = Result when More =/= none ->
-            #ties{name = Name, route = Route} = Role#role.ties,
-            case {sending(To, Out, State#state.outputs, Name), Route, Commitments} of
-                {#move{kind = send} = Move, #{To := {_, Address, Key}}, {Tag, _, _, _}} ->
-                    Address ! ?MESSAGE(Key, Tag, Out),
-                    enter(Move, Commitments, Data, Sent + 1, Received, More, Role);
-                _ ->
-                    announced(Result, save(State, Commitments, Old, Sent, Received, ready, Role))
-            end;
-        Result ->
-            announced(Result, save(State, Commitments, Old, Sent, Received, ready, Role))
-    catch
-        throw:Result ->
-            announced(Result, save(State, Commitments, Old, Sent, Received, ready, Role));
-        Class:Why:Stack ->
-            {crash, {Class, Why, Stack}, save(State, Commitments, Old, Sent, Received, ready, Role)}
-    end.
-
--spec announced(term(), role()) -> moved().
+-spec announced(outcome(), role()) -> moved().
+announced({'$raised', Exception}, Role) ->
+    {crash, Exception, Role};
 announced(Returned, Role) ->
     conclude(result(Returned, Role), {internal, ready}, waiting, again, Role).
 
@@ -106,8 +79,7 @@ conclude(Returned, Event, #role{phase = Phase} = Role) ->
 %% `Stays' is the phase if the role makes no move, and `Ready' that of a state in which it can send.
 -spec conclude(term(), event(), phase(), ready | again, role()) -> moved().
 conclude({send, To, Out, Data, Actions} = Result, Event, _, Ready, Role) ->
-    #role{state = #state{outputs = Outputs}, ties = #ties{name = Name}} = Role,
-    case {sending(To, Out, Outputs, Name), plan(Actions)} of
+    case {sending(To, Out, Role#role.state, Role), plan(Actions)} of
         {none, _} -> refuse(Result, Event, none, Role);
         {_, {bad_action, Action}} -> refuse(Action, Role);
         {Move, none} -> act(moved, none, send(Move, Out, Data, Ready, Role));
@@ -140,78 +112,18 @@ begin_with(Plan, Role) -> carry_out(moved, Plan, Role).
 
 %%% Messages
 
-%% Hands over a message that has just come, if the role is quiet and can take it. One that bears the
-%% role's own tag needs no verdict.
--spec deliver(tag(), message(), role()) -> moved() | none.
-deliver(Tag, Message, #role{phase = waiting, commitments = {Tag, _, _, _}, ?QUIET} = Role) ->
-    #role{state = #state{inputs = Inputs, function = Function}} = Role,
-    deliver(Tag, Message, Role, Inputs, Function);
-deliver(_, _, _) ->
-    none.
-
--spec deliver(tag(), message(), role(), [#move{}], function()) -> moved() | none.
-deliver(Tag, Message, Role, [#move{kind = recv, peer = Peer, label = Label} = Move | _], Fun) when
-    is_tuple(Message), element(2, Message) =:= Label, element(1, Message) =:= Peer,
-    Label =/= ?SILENT
-->
-    try Fun(cast, Message, Role#role.data) of
-        {next_state, Next, Data} when Next =:= Move#move.next, Role#role.ties#ties.route =/= none ->
-            take_and_go_on(Move, Data, Role);
-        {keep_state, Data} when
-            Move#move.next =:= Role#role.state#state.name, Role#role.ties#ties.route =/= none
-        ->
-            take_and_go_on(Move, Data, Role);
-        {send, _, _, _, []} = Result ->
-            reply_and_go_on(Result, Move, Tag, Message, Role);
-        Returned ->
-            answer(result(Returned, Role), Move, Tag, Message, Role)
-    catch
-        Class:Why:Stack -> caught({Class, Why, Stack}, Move, Tag, Message, Role)
-    end;
-deliver(Tag, Message, Role, [_ | Inputs], Function) ->
-    deliver(Tag, Message, Role, Inputs, Function);
-deliver(_, _, _, [], _) ->
-    none.
-
--spec take_and_go_on(#move{}, term(), role()) -> moved().
-take_and_go_on(Move, Data, #role{commitments = Commitments, sent = Sent} = Role) ->
-    enter(Move, Commitments, Data, Sent, Role#role.received + 1, ?TURN - 1, act(moved, none, Role)).
-
--spec reply_and_go_on(tuple(), #move{}, tag(), message(), role()) -> moved().
-reply_and_go_on({send, To, Out, Data, _} = Result, Move, Tag, Message, Role) ->
-    #role{commitments = Before, sent = Sent, received = Received, ties = Ties} = Role,
-    case {answers(To, Out, Move, Role), Ties#ties.route} of
-        {{none, #move{kind = send} = Reply}, #{To := {_, Address, Key}}} ->
-            After = mixed_choice_commitments:advance(Before, Move#move.commits, Move#move.enters),
-            Address ! ?MESSAGE(Key, element(1, After), Out),
-            enter(Reply, After, Data, Sent + 1, Received + 1, ?TURN - 1, act(moved, none, Role));
-        _ ->
-            answer(Result, Move, Tag, Message, Role)
-    end.
-
-%% A send that answers a message could be a move of this state, or of the one after the message.
--spec answers(term(), term(), #move{}, role()) -> {Here :: #move{} | none, After :: #move{} | none}.
-answers(To, Out, #move{position = Next}, #role{state = State, ties = Ties}) ->
-    #ties{name = Name, states = States} = Ties,
-    #state{outputs = Later} = element(Next, States),
-    {sending(To, Out, State#state.outputs, Name), sending(To, Out, Later, Name)}.
-
-%% Hands over the message at the front of its lane.
+%% Hands over a message that has just come, or the one at the front of its lane.
 -spec offer(#move{}, tag(), message(), role()) -> moved().
 offer(#move{label = ?SILENT} = Move, Tag, Message, Role) ->
     act(moved, none, take(Move, Tag, Message, Role#role.data, Role));
-offer(Move, Tag, Message, #role{state = #state{function = Function}, data = Data} = Role) ->
-    try Function(cast, Message, Data) of
-        Returned -> answer(result(Returned, Role), Move, Tag, Message, Role)
-    catch
-        Class:Why:Stack -> caught({Class, Why, Stack}, Move, Tag, Message, Role)
-    end.
+offer(Move, Tag, Message, Role) ->
+    offered(ask(cast, Message, Role), Move, Tag, Message, Role).
 
--spec caught(mixed_choice_reason:exception(), #move{}, tag(), message(), role()) -> moved().
-caught({throw, Returned, _}, Move, Tag, Message, Role) ->
-    answer(result(Returned, Role), Move, Tag, Message, Role);
-caught(Exception, _, Tag, Message, Role) ->
-    {crash, Exception, keep(Tag, Message, Role)}.
+-spec offered(outcome(), #move{}, tag(), message(), role()) -> moved().
+offered({'$raised', Exception}, _, Tag, Message, Role) ->
+    {crash, Exception, keep(Tag, Message, Role)};
+offered(Returned, Move, Tag, Message, Role) ->
+    answer(result(Returned, Role), Move, Tag, Message, Role).
 
 -spec answer(term(), #move{}, tag(), message(), role()) -> moved().
 answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
@@ -225,8 +137,10 @@ answer({next_state, Next, Data, Actions} = Result, Move, Tag, Message, Role) ->
         _ ->
             refuse(Result, {cast, Message}, Move, keep(Tag, Message, Role))
     end;
-answer({send, To, Out, Data, Actions} = Result, Move, Tag, Message, Role) ->
-    {Turn, Reply} = answers(To, Out, Move, Role),
+%% A send that answers a message could be a move of this state, or of the one after the message.
+answer({send, To, Out, Data, Actions} = Result, Move, Tag, Message, #role{ties = Ties} = Role) ->
+    Turn = sending(To, Out, Role#role.state, Role),
+    Reply = sending(To, Out, element(Move#move.position, Ties#ties.states), Role),
     case {Turn =/= none andalso mixed_choice_machine:overrules(Turn, Move), Reply, plan(Actions)} of
         {false, none, _} ->
             refuse(Result, {cast, Message}, Move, keep(Tag, Message, Role));
@@ -264,21 +178,19 @@ without(Message, #role{inbox = Inbox}) -> mixed_choice_inbox:remove(element(1, M
 
 %%% Moves
 
--spec sending(term(), term(), [#move{}], Name :: mixed_choice:role()) -> #move{} | none.
-sending(To, Out, [#move{peer = To, label = Label, size = Size} = Move | _], Name) when
-    tuple_size(Out) =:= Size, element(2, Out) =:= Label, element(1, Out) =:= Name
+-spec sending(term(), term(), #state{}, role()) -> #move{} | none.
+sending(To, Out, #state{outputs = Outputs}, #role{ties = #ties{name = Name}}) when
+    element(1, Out) =:= Name
 ->
-    Move;
-sending(To, Out, [_ | Outputs], Name) ->
-    sending(To, Out, Outputs, Name);
-sending(_, _, [], _) ->
+    mixed_choice_machine:sending(To, Out, Outputs);
+sending(_, _, _, _) ->
     none.
 
 -spec take(#move{}, tag(), message(), term(), role()) -> role().
 take(#move{kind = recv} = Move, _, _, Data, #role{inbox = none, ties = Ties} = Role) when
     Ties#ties.route =/= none
 ->
-    enter(Move, Data, Role#role.sent, Role#role.received + 1, Role);
+    enter(Move, Data, Role#role.sent, Role#role.received + 1, ready, Role);
 take(#move{kind = Kind, label = Label} = Move, Tag, Message, Data, Role0) ->
     Count =
         case Label of
@@ -294,14 +206,11 @@ take(#move{kind = Kind, label = Label} = Move, Tag, Message, Data, Role0) ->
                 {_, Commitments} = mixed_choice_nif:switch(Role1#role.commitments, Tag),
                 go_right(Mixed, Commitments, Role1)
         end,
-    enter(Move, Data, Role#role.sent, Role#role.received + Count, Role).
+    enter(Move, Data, Role#role.sent, Role#role.received + Count, ready, Role).
 
 -spec send(#move{}, message(), term(), ready | again, role()) -> role().
 send(#move{kind = send, peer = To} = Move, Out, Data, Ready, #role{sent = Sent} = Role) ->
-    case enter(Move, Data, Sent + 1, Role#role.received, transmit(To, Out, Role)) of
-        #role{phase = ready} = Moved when Ready =:= again -> Moved#role{phase = again};
-        Moved -> Moved
-    end;
+    enter(Move, Data, Sent + 1, Role#role.received, Ready, transmit(To, Out, Role));
 send(#move{kind = {turn, Mixed}} = Move, Out, Data, Ready, Role) ->
     Turned = go_right(Mixed, mixed_choice_nif:turn(Role#role.commitments, Mixed), Role),
     send(Move#move{kind = send}, Out, Data, Ready, Turned).
@@ -339,45 +248,21 @@ go_right(Mixed, {Tag, _, _, _} = Commitments, #role{commitments = {Old, _, _, _}
         ties = Ties#ties{peers = mixed_choice_peers:tell(Posts, Peers1)}
     }.
 
--spec enter(#move{}, term(), count(), count(), role()) -> role().
-enter(Move, Data, Sent, Received, #role{commitments = Commitments} = Role) ->
-    #role{} = enter(Move, Commitments, Data, Sent, Received, none, Role).
-
-%% Comes into the state after a move.
--spec enter(#move{}, commitments(), term(), count(), count(), more(), role()) -> moved().
-enter(#move{commits = Commits, enters = Enters} = Move, Before, Data, Sent, Received, More, Role) ->
-    State = element(Move#move.position, Role#role.ties#ties.states),
-    case {simple_advance(Before, Commits, Enters), State} of
-        {unknown, _} ->
-            After = mixed_choice_nif:advance(Before, Commits, Enters),
-            enter(Move#move{commits = [], enters = []}, After, Data, Sent, Received, More, Role);
-        {After, #state{phase = ready}} when More =/= none, More =/= 0 ->
-            announce(State, After, Data, Sent, Received, More - 1, Role);
-        {After, #state{phase = ready}} when More =:= 0 ->
-            {busy, save(State, After, Data, Sent, Received, again, Role)};
-        {After, #state{phase = waiting}} when More =/= none ->
-            rest(State, After, Data, Sent, Received, More, Role);
+%% Comes into the state after a move. `Ready' is its phase if it can send.
+-spec enter(#move{}, term(), count(), count(), ready | again, role()) -> role().
+enter(#move{commits = Commits, enters = Enters} = Move, Data, Sent, Received, Ready, Role) ->
+    #role{commitments = Before, ties = #ties{name = Name, states = States}} = Role,
+    After = mixed_choice_commitments:advance(Before, Commits, Enters),
+    case element(Move#move.position, States) of
         %% A turn may be followed by a notice to each role that the right side would reach too late.
-        {After, #state{phase = silent, outputs = [#move{peer = To} = Notice]}} ->
-            Told = post(To, element(1, After), {Role#role.ties#ties.name, ?SILENT}, Role),
-            enter(Notice, After, Data, Sent, Received, More, Told);
-        {After, #state{phase = Phase}} ->
+        #state{phase = silent, outputs = [#move{peer = To} = Notice]} ->
+            Told = post(To, element(1, After), {Name, ?SILENT}, Role#role{commitments = After}),
+            enter(Notice, Data, Sent, Received, Ready, Told);
+        #state{phase = ready} = State ->
+            save(State, After, Data, Sent, Received, Ready, Role);
+        #state{phase = Phase} = State ->
             save(State, After, Data, Sent, Received, Phase, Role)
     end.
-
-%% The arguments stay where announce/7 has them, which spares moving them.
--spec rest(#state{}, commitments(), term(), count(), count(), more(), role()) -> {idle, role()}.
-rest(State, Commitments, Data, Sent, Received, _, #role{timers = Timers, ties = Ties}) ->
-    {idle, #role{
-        state = State,
-        phase = waiting,
-        commitments = Commitments,
-        data = Data,
-        sent = Sent,
-        received = Received,
-        timers = Timers,
-        ties = Ties
-    }}.
 
 -spec stay(phase(), term(), role()) -> role().
 stay(Phase, Data, #role{state = State, commitments = Commitments} = Role) ->

@@ -18,7 +18,7 @@
 %% After a send on `ready', the next `ready' waits for 6 and 8.
 -module(mixed_choice_role).
 
--export([new/2, start/5, input/2, delivered/3, resume/1, resume/2, remind/1, act/2]).
+-export([new/2, start/5, input/2, resume/1, resume/2, remind/1, act/2]).
 -export([vital/1, overtake/3, show_timeouts/1, time_out/2, code_change/3]).
 -export([machine/1, state/1, data/1, set_data/2, peers/1, set_peers/2, timers/1, postponed/1]).
 -export([name/1, excused/1, sent/1, moves_made/1, info/1]).
@@ -98,8 +98,15 @@ early(Input, #role{agenda = Agenda} = Role) ->
 %%% Input
 
 -spec input(input(), role()) -> step().
-input(?MESSAGE(_, Tag, Message) = Input, Role) ->
-    delivered(mixed_choice_move:deliver(Tag, Message, Role), Input, Role);
+%% A message that bears the role's own tag needs no verdict, and a quiet role need not hold it.
+input(
+    ?MESSAGE(_, Tag, Message) = Input,
+    #role{phase = waiting, commitments = {Tag, _, _, _}, state = State, ties = Ties, ?QUIET} = Role
+) ->
+    case mixed_choice_machine:receiving(Message, State#state.inputs) of
+        none -> line_up(Input, Role);
+        Move -> next(mixed_choice_move:offer(Move, Tag, Message, Role), Ties#ties.turn - 1)
+    end;
 input(?NOTICE(_, resume), #role{ties = Ties} = Role) ->
     resume(Role#role{ties = Ties#ties{reminded = false}});
 input(?NOTICE(_, {abort, Cause}), Role) ->
@@ -109,11 +116,6 @@ input(?NOTICE(_, {finished, _} = Finished), Role) ->
     resume(note(Finished, Role));
 input(Input, Role) ->
     line_up(Input, Role).
-
-%% Goes on from mixed_choice_move:deliver/3.
--spec delivered(mixed_choice_move:moved() | none, input(), role()) -> step().
-delivered(none, Input, Role) -> line_up(Input, Role);
-delivered(Moved, _, #role{ties = #ties{turn = Steps}}) -> next(Moved, Steps - 1).
 
 -spec line_up(input(), role()) -> step().
 line_up(Input, #role{agenda = Agenda, ties = #ties{turn = Steps}} = Role) ->
@@ -136,9 +138,9 @@ resume(#role{ties = #ties{turn = Steps}} = Role) ->
     next(Role, Steps).
 
 %% For a host that counts the callbacks itself.
--spec resume(role(), pos_integer()) -> step().
-resume(Role, Steps) ->
-    next(Role, Steps).
+-spec resume(mixed_choice_move:moved(), steps()) -> step().
+resume(Moved, Steps) ->
+    next(Moved, Steps).
 
 %% Has a busy role resume behind the mail that it has now.
 -spec remind(role()) -> role().
@@ -251,7 +253,7 @@ attend(#role{phase = done} = Role, Steps) ->
 attend(#role{} = Role, 0) ->
     {busy, Role};
 attend(#role{phase = Phase, ?QUIET} = Role, Steps) when Phase =:= ready; Phase =:= again ->
-    next(mixed_choice_move:announce(Role, Steps - 1), Steps - 1);
+    announce(Role, Steps);
 attend(#role{inbox = Inbox, commitments = Commitments} = Role, Steps) ->
     case mixed_choice_inbox:purge(Commitments, Inbox) of
         {Message, Rest} -> next(mixed_choice_losses:purge(Message, Rest, Role), Steps - 1);
@@ -313,7 +315,7 @@ abandon(_, Told, _, _) ->
 
 -spec announce(role(), pos_integer()) -> step().
 announce(Role, Steps) ->
-    next(mixed_choice_move:announce(Role, none), Steps - 1).
+    next(mixed_choice_move:announce(Role), Steps - 1).
 
 -spec due(role(), pos_integer()) -> step().
 due(#role{agenda = Agenda} = Role, Steps) ->

@@ -5,7 +5,7 @@
 %% the table until its event is handled, so one that has fired can still be cancelled or updated.
 -module(mixed_choice_timers).
 
--export([expire/3, set/3, take/3, cancel_all/2, find/2, any_fired/1, list/1]).
+-export([expire/3, any_ends_at_a_move/1, set/3, take/3, cancel_all/2, find/2, any_fired/1, list/1]).
 
 -export_type([timers/0, timer/0, setting/0, clock/0]).
 
@@ -25,6 +25,11 @@
 -spec expire(mixed_choice_agenda:outcome(), timers(), clock()) -> timers().
 expire(moved, Timers, Clock) -> cancel(state_timeout, cancel(timeout, Timers, Clock), Clock);
 expire(stayed, Timers, Clock) -> cancel(timeout, Timers, Clock).
+
+-spec any_ends_at_a_move(timers()) -> boolean().
+any_ends_at_a_move(#{state_timeout := _}) -> true;
+any_ends_at_a_move(#{timeout := _}) -> true;
+any_ends_at_a_move(_) -> false.
 
 %% The settings are newest first.
 -spec set([setting()], timers(), clock()) -> {due(), timers()}.

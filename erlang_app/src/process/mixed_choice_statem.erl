@@ -4,7 +4,7 @@
 %% this module by name, so neither it nor its functions can be renamed.
 -module(mixed_choice_statem).
 
--export([init/1, handle_event/4, terminate/3, code_change/4, format_status/1]).
+-export([init/1, handle_event/4, terminate/3, code_change/4, format_status/1, hand_back/3]).
 
 -export_type([start/0, process/0]).
 
@@ -22,12 +22,11 @@
     role :: role(),
     %% The session, once it has started.
     key :: mixed_choice_wire:session() | mixed_choice_joining:joining(),
-    load :: mixed_choice_load:load() | {crashed, mixed_choice_reason:exception(), input()},
-    %% How many more messages it may take before it reads the clock: see mixed_choice_load.
-    leeway = 0 :: integer()
+    load :: mixed_choice_load:load() | {crashed, mixed_choice_reason:exception(), input()}
 }).
 
 -opaque process() :: #process{}.
+-type data() :: process() | mixed_choice_loan:run().
 -type result() :: gen_statem:event_handler_result(state()).
 
 -spec init(start()) -> gen_statem:init_result(state()).
@@ -43,15 +42,14 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
             Stop
     end.
 
--spec handle_event(gen_statem:event_type(), term(), state(), process()) -> result().
-handle_event(info, ?MESSAGE(Session, Tag, Message) = Mail, _, #process{key = Session} = Process) ->
-    #process{role = Role, leeway = Leeway} = Process,
-    %% This is mixed_choice_role:input/2 spelt out, which saves a call on every message.
-    case Leeway > 0 andalso mixed_choice_move:deliver(Tag, Message, Role) of
-        {idle, Moved} -> wait(Moved, Process);
-        false -> input(Mail, Process);
-        Other -> step(mixed_choice_role:delivered(Other, Mail, Role), Mail, Process)
-    end;
+-spec handle_event(gen_statem:event_type(), term(), state(), data()) -> result().
+handle_event(info, ?MESSAGE(Session, _, _) = Mail, _, #process{key = Session} = Process) ->
+    input(Mail, Process);
+%% The role module was replaced while the role was on loan to it.
+handle_event(internal, ready, State, Run) when not is_record(Run, process) ->
+    hand_back(ready, State, Run);
+handle_event(Type, Content, State, Run) when not is_record(Run, process) ->
+    handle_event(Type, Content, State, own(State, Run));
 handle_event(info, ?NOTICE(Session, settle), _, #process{key = Session}) ->
     {keep_state_and_data, [{hibernate, mixed_choice_load:is_small()}]};
 handle_event({call, From}, '$mixed_choice_info', State, #process{role = Role}) ->
@@ -108,35 +106,52 @@ join({stop, _} = Stop, _) ->
 input(Input, #process{role = Role, key = Session, load = Load} = Process) ->
     case mixed_choice_load:is_due(Load) of
         false ->
-            step(mixed_choice_role:input(Input, Role), Input, with_load(Load, Process));
+            step(mixed_choice_role:input(Input, Role), Input, Process);
         true ->
-            Looked = with_load(mixed_choice_load:look(Role, Load), Process),
+            Looked = Process#process{load = mixed_choice_load:look(Role, Load)},
             case mixed_choice_load:find_end(Input, Session, Role) of
                 none -> step(mixed_choice_role:input(Input, Role), Input, Looked);
                 End -> step(mixed_choice_role:overtake(End, Input, Role), Input, Looked)
             end
     end.
 
--spec with_load(mixed_choice_load:load(), process()) -> process().
-with_load(Load, #process{role = Role, key = Session}) ->
-    #process{role = Role, key = Session, load = Load, leeway = mixed_choice_load:stride(Load)}.
+%% For the loops of a role module: see mixed_choice_loan.
+-spec hand_back(mixed_choice_loan:pending(), state(), mixed_choice_loan:run()) -> result().
+hand_back(Pending, State, Run) ->
+    {Role, Session, Load} = mixed_choice_loan:reclaim(Pending, State, Run),
+    {Step, Input} = mixed_choice_loan:go_on(Pending, Run, Role),
+    step(Step, Input, #process{role = Role, key = Session, load = Load}).
+
+-spec own(state(), data()) -> process().
+own(_, #process{} = Process) ->
+    Process;
+own(State, Run) ->
+    {Role, Session, Load} = mixed_choice_loan:reclaim(wait, State, Run),
+    #process{role = Role, key = Session, load = Load}.
+
+%% Only a busy role is lent, and it comes back in time for each look at its load.
+-spec lend(role(), mixed_choice_load:load()) -> mixed_choice_loan:run() | none.
+lend(Role, Load) ->
+    case mixed_choice_load:stride(Load) of
+        1 -> none;
+        Moves -> mixed_choice_loan:lend(Moves, Load, Role)
+    end.
 
 -spec wait(role(), process()) -> result().
-wait(#role{state = #state{name = State}} = Role, #process{key = Session} = Process) ->
-    #process{load = Load, leeway = Leeway} = Process,
-    {next_state, State, #process{role = Role, key = Session, load = Load, leeway = Leeway - 1}}.
+wait(#role{state = #state{name = State}} = Role, #process{key = Session, load = Load}) ->
+    {next_state, State, #process{role = Role, key = Session, load = Load}}.
 
 -spec step(mixed_choice_role:step(), input(), process()) -> result().
-step({idle, Role}, _, Process) ->
-    wait(Role, Process);
-step({busy, Role}, Input, #process{load = Before} = Process) ->
+step({idle, #role{state = #state{name = State}} = Role}, _, #process{load = Load} = Process) ->
+    Run = lend(Role, Load),
+    case Run =:= none orelse mixed_choice_load:is_due(Load) of
+        true -> wait(Role, Process);
+        false -> {next_state, State, Run}
+    end;
+step({busy, Role}, Input, #process{load = Load} = Process) ->
     case mixed_choice_load:can_go_on(Role) of
-        true ->
-            Load = mixed_choice_load:look_if_due(Role, Before),
-            Step = mixed_choice_role:resume(Role, max(?TURN, mixed_choice_load:stride(Load))),
-            step(Step, Input, Process#process{load = Load});
-        false ->
-            wait(mixed_choice_role:remind(Role), Process)
+        true -> go_on(Role, mixed_choice_load:look_if_due(Role, Load), Input, Process);
+        false -> wait(mixed_choice_role:remind(Role), Process)
     end;
 %% A timeout passes through gen_statem, so that traces and crash reports show it as one.
 step({timeout, {Type, Content}, Role}, _, Process) ->
@@ -157,14 +172,27 @@ step({crash, Exception, Role}, Input, Process) ->
     Raise = {next_event, internal, '$mixed_choice_raise'},
     {next_state, mixed_choice_role:state(Role), Crashed, Raise}.
 
+%% Gives a role that has more to do, and no mail, another turn.
+-spec go_on(role(), mixed_choice_load:load(), input(), process()) -> result().
+go_on(Role, Load, Input, Process) ->
+    case lend(Role, Load) of
+        none ->
+            Step = mixed_choice_role:resume(Role, max(?TURN, mixed_choice_load:stride(Load))),
+            step(Step, Input, Process#process{load = Load});
+        Run ->
+            #{module := Module} = mixed_choice_role:machine(Role),
+            Module:handle_event(internal, ready, mixed_choice_role:state(Role), Run)
+    end.
+
 -spec raise(mixed_choice_reason:exception()) -> no_return().
 raise({Class, Reason, Stack}) ->
     erlang:raise(Class, Reason, Stack).
 
 %%% Ending, upgrading, inspecting
 
--spec terminate(term(), state(), process()) -> ok.
-terminate(Reason, _, #process{role = Role, key = Key, load = Load}) ->
+-spec terminate(term(), state(), data()) -> ok.
+terminate(Reason, State, Data) ->
+    #process{role = Role, key = Key, load = Load} = own(State, Data),
     Public =
         case Load of
             {crashed, Exception, Input} ->
@@ -196,8 +224,9 @@ unread(Session) ->
             fun() -> none end
     end.
 
--spec code_change(term(), state(), process(), term()) -> {ok, state(), process()} | term().
-code_change(Vsn, State, #process{role = Role} = Process, Extra) ->
+-spec code_change(term(), state(), data(), term()) -> {ok, state(), process()} | term().
+code_change(Vsn, State, Data, Extra) ->
+    #process{role = Role} = Process = own(State, Data),
     case mixed_choice_role:code_change(Vsn, Extra, Role) of
         {ok, Changed} -> {ok, State, Process#process{role = Changed}};
         %% gen_statem would take this one for the new state and data.
@@ -208,5 +237,6 @@ code_change(Vsn, State, #process{role = Role} = Process, Extra) ->
 -spec format_status(gen_statem:format_status()) -> gen_statem:format_status().
 format_status(#{data := #process{role = Role, load = {crashed, _, Input}}} = Status) ->
     mixed_choice_status:format(Status#{queue => [mixed_choice_status:event(Input)]}, Role);
-format_status(#{data := #process{role = Role}} = Status) ->
+format_status(#{state := State, data := Data} = Status) ->
+    #process{role = Role} = own(State, Data),
     mixed_choice_status:format(Status, Role).

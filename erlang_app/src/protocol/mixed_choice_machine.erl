@@ -8,7 +8,7 @@
 -export([start/1, target/2, states/1, find/2, moves/1, allowed/1, receiving/2, sending/3]).
 -export([overrules/2, failable/1, excusing/4]).
 
--export_type([description/0, move/0, mixed/0, state/0, machine/0, allowed/0]).
+-export_type([description/0, move/0, mixed/0, state/0, machine/0, loops/0, allowed/0]).
 
 -include("mixed_choice_machine.hrl").
 
@@ -38,7 +38,8 @@
     start := state(),
     enters := [mixed()],
     states := [state()],
-    mixed := #{mixed() => #{observer := role(), failed := [role()]}}
+    mixed := #{mixed() => #{observer := role(), failed := [role()]}},
+    loops => Stamp :: integer()
 }.
 -type machine() :: #{
     module := module(),
@@ -47,8 +48,12 @@
     start := #state{},
     %% Each a #state{}.
     states := tuple(),
+    named := #{state() => #state{}},
+    loops := loops() | none,
     failable := #{role() => [role(), ...]}
 }.
+%% What mixed_choice_loan needs of a role module that has compiled loops.
+-type loops() :: {Stamp :: integer(), Callbacks :: tuple()}.
 -type allowed() :: {send, To :: role(), Label :: atom()} | {take, From :: role(), Label :: atom()}.
 
 %%% Finding a machine
@@ -177,8 +182,16 @@ prepare(Module, #{states := Names, start := Start} = Description, Callback) ->
         description => Description,
         start => lists:keyfind(Start, #state.name, States),
         states => list_to_tuple(States),
+        named => maps:from_list(lists:zip(Names, States)),
+        loops => loops(Description, States),
         failable => failable(Description)
     }.
+
+-spec loops(description(), [#state{}]) -> loops() | none.
+loops(#{loops := Stamp}, States) ->
+    {Stamp, list_to_tuple([callbacks | [Fun || #state{function = Fun} <- States]])};
+loops(_, _) ->
+    none.
 
 -spec move(move(), #{state() => pos_integer()}) -> #move{}.
 move({Kind, Peer, Label, Payloads, Next, Commits, Enters}, Positions) ->

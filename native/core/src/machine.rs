@@ -3,6 +3,7 @@
 mod fingerprint;
 mod origins;
 
+pub(crate) use fingerprint::checksum;
 pub use origins::Origin;
 
 use crate::global::{Message, Node, NodeId, Payload, Protocol, RoleId};

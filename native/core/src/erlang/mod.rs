@@ -4,6 +4,7 @@
 mod callback;
 mod clash;
 mod layout;
+mod loops;
 pub(crate) mod names;
 mod outline;
 pub(crate) mod plan;
@@ -37,6 +38,7 @@ static TEMPLATES: Lazy<Tera> = Lazy::new(|| {
     let mut tera = Tera::new();
     tera.add_raw_templates([
         ("role", include_str!("../../../../templates/role.erl.tera")),
+        ("loops", include_str!("../../../../templates/loops.erl.tera")),
         ("callback", include_str!("../../../../templates/callback.erl.tera")),
         ("callback.ex", include_str!("../../../../templates/callback.ex.tera")),
     ])

@@ -2,6 +2,7 @@
 
 use super::scan::{Lexeme, scan};
 use crate::global::{Payload, Protocol};
+use crate::machine::MixedId;
 use std::collections::{HashMap, HashSet};
 
 const RESERVED: [&str; 29] = [
@@ -138,6 +139,11 @@ pub fn atom(text: &str) -> String {
 /// The text of an atom as [`atom`] wrote it.
 pub fn unquoted(written: &str) -> String {
     scan(written).first().and_then(Lexeme::atom).unwrap_or(written).into()
+}
+
+/// A list of mixed choices.
+pub fn ids(mixed: &[MixedId]) -> String {
+    format!("[{}]", mixed.iter().map(|id| id.0.to_string()).collect::<Vec<_>>().join(", "))
 }
 
 pub fn binary(text: &str) -> String {

@@ -1,10 +1,11 @@
 //! The role module: a role's machine as data, its send helpers, and the behaviour that types them.
 
 use super::layout::{attribute, fill, hang, remark, stack, union};
-use super::names::{self, atom, binary};
+use super::loops::{self, Loops};
+use super::names::{self, atom, binary, ids};
 use super::plan::{Helper, Plan, distinct};
 use super::{MARK, Module, render};
-use crate::machine::{Kind, MixedId, StateId, Transition};
+use crate::machine::{Kind, StateId, Transition};
 use serde::Serialize;
 
 /// A state with more moves than this is not spelt out in the types of the states that lead to it,
@@ -33,6 +34,7 @@ struct View {
     description: String,
     /// Empty if there are none.
     samples: String,
+    loops: Option<Loops>,
 }
 
 #[derive(Serialize)]
@@ -88,6 +90,8 @@ pub fn module(plan: &Plan) -> Module {
         hang(0, &format!("-type {}() ::", named.name), &format!("{}.", named.definition.text))
     });
 
+    let loops = loops::compile(plan, &states);
+
     let name = plan.role_module();
     let view = View {
         mark: MARK,
@@ -108,13 +112,14 @@ pub fn module(plan: &Plan) -> Module {
         receives: !incoming.is_empty(),
         states: graph.node_indices().map(|state| state_view(plan, state)).collect(),
         helpers: plan.helpers.iter().map(|helper| helper_view(plan, helper)).collect(),
-        description: description(plan, &states),
+        description: description(plan, &states, loops.as_ref()),
         samples,
+        loops,
     };
     Module { name, text: render("role", &view) }
 }
 
-fn description(plan: &Plan, states: &[String]) -> String {
+fn description(plan: &Plan, states: &[String], loops: Option<&Loops>) -> String {
     let (system, machine) = (plan.shared.system, plan.machine);
     let roles = system.protocol.role_ids().map(|role| {
         format!("{{{}, {}}}", plan.role(role), binary(&system.protocol.role(role).text))
@@ -124,7 +129,7 @@ fn description(plan: &Plan, states: &[String]) -> String {
         let observer = plan.role(mixed.observer);
         format!("{id} => #{{observer => {observer}, failed => [{}]}}", failed.join(", "))
     });
-    let fields = [
+    let mut fields = vec![
         format!("abi => {}", plan.shared.abi),
         format!("protocol => {}", atom(&plan.shared.protocol)),
         format!("version => {}", binary(&plan.shared.version)),
@@ -135,6 +140,7 @@ fn description(plan: &Plan, states: &[String]) -> String {
         fill(6, "states => [", states, "]"),
         stack(6, "mixed => #{", &mixed.collect::<Vec<_>>(), "}"),
     ];
+    fields.extend(loops.map(|loops| format!("loops => {}", loops.stamp)));
     stack(4, "#{", &fields, "}")
 }
 
@@ -273,8 +279,4 @@ fn send_type(plan: &Plan, send: &Transition, message: String) -> String {
 
 fn tuple(elements: &[String]) -> String {
     format!("{{{}}}", elements.join(", "))
-}
-
-fn ids(mixed: &[MixedId]) -> String {
-    format!("[{}]", mixed.iter().map(|id| id.0.to_string()).collect::<Vec<_>>().join(", "))
 }

@@ -20,6 +20,13 @@ impl System {
     }
 }
 
+/// A hash of some texts that is a small integer on any Erlang VM.
+pub(crate) fn checksum(texts: &[String]) -> u32 {
+    let mut digest = Digest::new();
+    digest.list(texts, |digest, text| digest.text(text));
+    (digest.0 ^ (digest.0 >> 96)) as u32 >> 5
+}
+
 /// 128-bit FNV-1a. It guards against mistakes, and need not resist an attacker.
 struct Digest(u128);
 

@@ -6,6 +6,7 @@ mod diagrams;
 mod drift;
 mod elixir;
 mod local;
+mod loops;
 mod modules;
 mod patterns;
 mod types;
