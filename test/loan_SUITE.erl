@@ -198,7 +198,7 @@ stop_overtakes_a_backlog(_) ->
     ?assertEqual({error, stopped}, mixed_choice:await(Session, 10000)),
     Events = lists:droplast(puppet:events(p)),
     ?assertEqual(Items, [Message || {_, Message} <- Events]),
-    ?assert(length([took || {took, _} <- Events]) =< 16).
+    ?assert(length([took || {took, _} <- Events]) =< 32).
 
 %%% Upgrades
 

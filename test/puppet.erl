@@ -114,7 +114,7 @@ await_state(Pid, State) ->
 %% Has a role count as busy from now on, or as idle, whatever the clock says.
 set_busy(Pid, IsBusy) ->
     Never = os:perf_counter() + erlang:convert_time_unit(3600, second, perf_counter),
-    Stride = if IsBusy -> 16; true -> 1 end,
+    Stride = if IsBusy -> 32; true -> 1 end,
     set_load(Pid, fun(Load) -> setelement(4, setelement(1, Load, Never), Stride) end).
 
 %% Changes a role's mixed_choice_load:load(), which goes with the role when that is on loan.
@@ -122,7 +122,7 @@ set_load(Pid, Change) ->
     Update = fun(Position, Tuple, Fun) ->
         setelement(Position, Tuple, Fun(element(Position, Tuple)))
     end,
-    InLoan = fun(Loan) -> Update(6, Loan, fun(Kept) -> Update(4, Kept, Change) end) end,
+    InLoan = fun(Loan) -> Update(6, Loan, fun(Kept) -> Update(6, Kept, Change) end) end,
     sys:replace_state(Pid, fun
         ({State, {process, _, _, _} = Process}) -> {State, Update(4, Process, Change)};
         ({State, Run}) -> {State, Update(6, Run, InLoan)}

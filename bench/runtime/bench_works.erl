@@ -5,7 +5,7 @@
 
 -define(SAMPLES, 41).
 %% What mixed_choice_load gives a busy role.
--define(BUSY_HEAP, 4185).
+-define(BUSY_HEAP, 6772).
 
 -type work() ::
     request | timeout | ring | failable | prompt | turned | stream | cancellable | session.

@@ -5,15 +5,29 @@
 %% that a *quiet* role could make, which holds nothing, has no agenda and knows of no death. Any
 %% other mail or result, and the last move that the loan allows, sends the role back to the engine.
 %%
-%% The two records are those of templates/loops.erl.tera, so they are fixed. A runtime that wants
-%% others need only stop lending to the modules that have these, whose clauses then never match.
+%% The records `loan' and `run' are those of templates/loops.erl.tera, so they are fixed. A runtime
+%% that wants others need only stop lending to these modules, whose clauses then never match.
 -module(mixed_choice_loan).
 
--export([lend/3, reclaim/3, go_on/3]).
+-export([lend/3, prolong/2, reclaim/3, go_on/3]).
 
 -export_type([run/0, pending/0]).
 
 -include("mixed_choice_role.hrl").
+
+-compile({inline, [run/4, running/2]}).
+
+%% The rest of the role, which the loops only carry.
+-record(kept, {
+    ties :: #ties{},
+    %% As they were with `left' moves left. A timer that has fired must come through the engine, so
+    %% those that a move has ended can be cancelled when the role is back.
+    timers :: mixed_choice_timers:timers(),
+    left :: pos_integer(),
+    %% The number of sends and receives at which the loan runs out.
+    last :: pos_integer(),
+    host :: term()
+}).
 
 -record(loan, {
     %% Tells this build's loops from those of a module that is loaded later.
@@ -22,8 +36,7 @@
     %% A record with a field for each state, which holds its function.
     callbacks :: tuple(),
     route :: mixed_choice_peers:route(),
-    %% `Last' is the number of sends and receives at which the loan runs out.
-    kept :: {#ties{}, mixed_choice_timers:timers(), Last :: pos_integer(), Host :: term()}
+    kept :: #kept{}
 }).
 
 -record(run, {
@@ -50,22 +63,25 @@
 %% data. A role that can send is for the host to start, with the event `internal, ready'.
 -spec lend(Moves :: pos_integer(), Host :: term(), role()) -> run() | none.
 lend(Moves, Host, #role{phase = Phase, timers = Timers, ties = Ties, ?QUIET} = Role) when
-    Ties#ties.route =/= none, map_get(loops, Ties#ties.machine) =/= none
+    Ties#ties.route =/= none, Ties#ties.loops =/= none
 ->
-    %% Such a timer is cancelled when the role comes back, so that must be within the turn.
-    case {Phase, Timers =/= none andalso mixed_choice_timers:any_ends_at_a_move(Timers)} of
-        {waiting, true} -> run(?TURN, Host, Role);
-        {waiting, false} -> run(Moves, Host, Role);
-        {_, false} when Phase =:= ready; Phase =:= again -> run(Moves, Host, Role);
-        _ -> none
+    case Phase of
+        waiting ->
+            run(Moves, Timers, Host, Role);
+        %% The event that is about to come ends any event timeout.
+        _ when Phase =:= ready; Phase =:= again ->
+            run(Moves, mixed_choice_timers:expire(stayed, Timers, Ties#ties.clock), Host, Role);
+        _ ->
+            none
     end;
 lend(_, _, _) ->
     none.
 
--spec run(pos_integer(), term(), role()) -> run().
-run(Moves, Host, #role{received = Received, ties = Ties} = Role) ->
-    #ties{machine = #{loops := {Stamp, Callbacks}}, route = Route, clock = {_, {key, Key}}} = Ties,
-    Kept = {Ties, Role#role.timers, Role#role.sent + Received + Moves, Host},
+-spec run(pos_integer(), mixed_choice_timers:timers(), term(), role()) -> run().
+run(Moves, Timers, Host, #role{sent = Sent, received = Received, ties = Ties} = Role) ->
+    #ties{loops = {Stamp, Callbacks, _}, route = Route, clock = {_, {key, Key}}} = Ties,
+    Last = Sent + Received + Moves,
+    Kept = #kept{ties = Ties, timers = Timers, left = Moves, last = Last, host = Host},
     #run{
         commitments = Role#role.commitments,
         data = Role#role.data,
@@ -74,12 +90,35 @@ run(Moves, Host, #role{received = Received, ties = Ties} = Role) ->
         loan = #loan{stamp = Stamp, key = Key, callbacks = Callbacks, route = Route, kept = Kept}
     }.
 
+%% A loop that waits with a timeout sets one in every round, so that need not end the loan.
+-spec prolong(pending(), run()) -> run() | none.
+prolong({ready, {keep_state_and_data, Actions}}, Run) -> prolong(Actions, Run#run.data, Run);
+prolong({ready, {keep_state, Data, Actions}}, Run) -> prolong(Actions, Data, Run);
+prolong(_, _) -> none.
+
+-spec prolong(term(), term(), run()) -> run() | none.
+prolong([{state_timeout, Time, Content}], Data, #run{left = Left, loan = Loan} = Run) when
+    is_integer(Time), Time > 0, Left > ?TURN
+->
+    #loan{kept = #kept{ties = #ties{clock = Clock}} = Kept} = Loan,
+    Setting = {state_timeout, Time, Content, false},
+    {[], Timers} = mixed_choice_timers:set([Setting], running(Left, Kept), Clock),
+    Run#run{data = Data, loan = Loan#loan{kept = Kept#kept{timers = Timers, left = Left}}};
+prolong(_, _, _) ->
+    none.
+
+-spec running(Left :: non_neg_integer(), #kept{}) -> mixed_choice_timers:timers().
+running(Left, #kept{timers = Timers, left = Left}) ->
+    Timers;
+running(_, #kept{timers = Timers, ties = #ties{clock = Clock}}) ->
+    mixed_choice_timers:expire(moved, Timers, Clock).
+
 %% Gives the role as it was when the loop stopped, with its session and the host's term.
 -spec reclaim(pending(), mixed_choice_machine:state(), run()) ->
     {role(), mixed_choice_wire:session(), Host :: term()}.
 reclaim(Pending, State, #run{received = Received, left = Left, loan = Loan} = Run) ->
-    #loan{key = Key, kept = {Ties, Timers, Last, Host}} = Loan,
-    #ties{machine = #{named := #{State := Found}}, clock = Clock} = Ties,
+    #loan{key = Key, kept = #kept{ties = Ties, last = Last, host = Host} = Kept} = Loan,
+    #ties{loops = {_, _, #{State := Found}}} = Ties,
     Role = #role{
         state = Found,
         phase =
@@ -92,11 +131,7 @@ reclaim(Pending, State, #run{received = Received, left = Left, loan = Loan} = Ru
         data = Run#run.data,
         sent = Last - Left - Received,
         received = Received,
-        timers =
-            case Left < ?TURN andalso Timers =/= none of
-                true -> mixed_choice_timers:expire(moved, Timers, Clock);
-                false -> Timers
-            end,
+        timers = running(Left, Kept),
         ties = Ties
     },
     {Role, Key, Host}.

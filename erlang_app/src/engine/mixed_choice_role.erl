@@ -53,7 +53,7 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
     #{role := Name, enters := Enters} = Description,
     case mixed_choice_callback:init(Callback, Args) of
         {ok, Data, Actions} ->
-            #{start := #state{phase = Phase} = Start, states := States} = Machine,
+            #{start := #state{phase = Phase} = Start, states := States, loops := Loops} = Machine,
             Role = #role{
                 state = Start,
                 phase = Phase,
@@ -63,6 +63,7 @@ new(#{callback := Callback, description := Description} = Machine, Args) ->
                     name = Name,
                     machine = Machine,
                     states = States,
+                    loops = Loops,
                     peers = mixed_choice_peers:unconnected(Name),
                     turn = ?TURN
                 }

@@ -19,6 +19,7 @@
     machine :: mixed_choice_machine:machine(),
     %% The machine's, and the peers', kept where they are quickest to reach.
     states :: tuple(),
+    loops :: mixed_choice_machine:loops() | none,
     route = none :: mixed_choice_peers:route(),
     peers :: mixed_choice_peers:peers(),
     clock = none :: mixed_choice_timers:clock() | none,

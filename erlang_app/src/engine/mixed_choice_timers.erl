@@ -5,11 +5,13 @@
 %% the table until its event is handled, so one that has fired can still be cancelled or updated.
 -module(mixed_choice_timers).
 
--export([expire/3, any_ends_at_a_move/1, set/3, take/3, cancel_all/2, find/2, any_fired/1, list/1]).
+-export([expire/3, set/3, take/3, cancel_all/2, find/2, any_fired/1, list/1]).
 
 -export_type([timers/0, timer/0, setting/0, clock/0]).
 
 -include("../session/mixed_choice_wire.hrl").
+
+-compile({inline, [cancel/3, without/2, start/4]}).
 
 -type timer() :: state_timeout | timeout | {timeout, Name :: term()}.
 -type setting() ::
@@ -23,13 +25,9 @@
 
 %% Any event that a callback sees ends the event timeout. A move also ends the state timeout.
 -spec expire(mixed_choice_agenda:outcome(), timers(), clock()) -> timers().
+expire(_, none, _) -> none;
 expire(moved, Timers, Clock) -> cancel(state_timeout, cancel(timeout, Timers, Clock), Clock);
 expire(stayed, Timers, Clock) -> cancel(timeout, Timers, Clock).
-
--spec any_ends_at_a_move(timers()) -> boolean().
-any_ends_at_a_move(#{state_timeout := _}) -> true;
-any_ends_at_a_move(#{timeout := _}) -> true;
-any_ends_at_a_move(_) -> false.
 
 %% The settings are newest first.
 -spec set([setting()], timers(), clock()) -> {due(), timers()}.
@@ -52,6 +50,8 @@ set([Setting | Earlier], Timers0, Clock) ->
     end.
 
 -spec put(timer(), {reference(), term()}, timers(), clock()) -> timers().
+put(Timer, Running, none, _) ->
+    #{Timer => Running};
 put(Timer, Running, Timers, Clock) ->
     case cancel(Timer, Timers, Clock) of
         none -> #{Timer => Running};
@@ -65,12 +65,14 @@ start(_, Time, Absolute, {Wire, {note, Note}}) ->
     mixed_choice_wire:start_timer(Wire, Time, Absolute, Note).
 
 -spec cancel(timer(), timers(), clock()) -> timers().
-cancel(Timer, Timers, {Wire, _}) when is_map_key(Timer, Timers) ->
-    #{Timer := {Ref, _}} = Timers,
-    mixed_choice_wire:cancel_timer(Wire, Ref),
-    without(Timer, Timers);
-cancel(_, Timers, _) ->
-    Timers.
+cancel(Timer, Timers, {Wire, _}) ->
+    case Timers of
+        #{Timer := {Ref, _}} ->
+            mixed_choice_wire:cancel_timer(Wire, Ref),
+            without(Timer, Timers);
+        _ ->
+            Timers
+    end.
 
 -spec without(timer(), timers()) -> timers().
 without(_, Timers) when map_size(Timers) =:= 1 -> none;

@@ -20,8 +20,8 @@
 -define(FIRST_LOOK, 500).
 %% A role is busy if it makes a move this often, in microseconds.
 -define(BUSY, 50).
--define(STRIDE, 16).
--define(WORDS, 4185).
+-define(STRIDE, 32).
+-define(WORDS, 6772).
 -define(BACKLOG, 1000).
 
 -type role() :: mixed_choice_role:role().

@@ -10,7 +10,7 @@
 
 -include("../engine/mixed_choice_role.hrl").
 
--compile({inline, [wait/2]}).
+-compile({inline, [wait/2, lend/2]}).
 
 -type role() :: mixed_choice_role:role().
 -type state() :: mixed_choice_machine:state().
@@ -118,9 +118,14 @@ input(Input, #process{role = Role, key = Session, load = Load} = Process) ->
 %% For the loops of a role module: see mixed_choice_loan.
 -spec hand_back(mixed_choice_loan:pending(), state(), mixed_choice_loan:run()) -> result().
 hand_back(Pending, State, Run) ->
-    {Role, Session, Load} = mixed_choice_loan:reclaim(Pending, State, Run),
-    {Step, Input} = mixed_choice_loan:go_on(Pending, Run, Role),
-    step(Step, Input, #process{role = Role, key = Session, load = Load}).
+    case mixed_choice_loan:prolong(Pending, Run) of
+        none ->
+            {Role, Session, Load} = mixed_choice_loan:reclaim(Pending, State, Run),
+            {Step, Input} = mixed_choice_loan:go_on(Pending, Run, Role),
+            step(Step, Input, #process{role = Role, key = Session, load = Load});
+        Longer ->
+            {next_state, State, Longer}
+    end.
 
 -spec own(state(), data()) -> process().
 own(_, #process{} = Process) ->

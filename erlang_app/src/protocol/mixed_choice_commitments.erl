@@ -6,7 +6,7 @@
 
 -export_type([commitments/0, tag/0, epoch/0]).
 
--compile({inline, [open_frame/3, depth/1]}).
+-compile({inline, [depth/1, deeper/1]}).
 
 %% MAX_MIXED of native/commit.
 -define(MAX_MIXED, 4096).
@@ -31,27 +31,26 @@ new(Enters) -> advance({0, [], [], []}, [], Enters).
 %% Commits to some mixed choices, and then enters others. A call to the NIF would cost as much as
 %% the rest of a step, so the moves of a simple loop are here. A test holds them to its answers.
 -spec advance(commitments(), [mixed()], [mixed()]) -> commitments().
+advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], []) ->
+    {Tag, [], Trail, Entered};
+advance({Tag, [], Trail, Entered}, [], [New]) ->
+    {deeper(Tag), [{New, depth(Tag), depth(Tag)}], Trail, Entered};
+advance({Tag, [{Old, _, _}], Trail, Entered}, [Old], [New]) ->
+    {deeper(Tag), [{New, depth(Tag), depth(Tag)}], Trail, Entered};
+advance({Tag, [{Same, First, _}], Trail, Entered}, [], [Same]) ->
+    {deeper(Tag), [{Same, First, depth(Tag)}], Trail, Entered};
 advance(Commitments, [], []) ->
     Commitments;
-advance({Tag, Open, Trail, Entered} = Commitments, Commits, Enters) ->
-    case {Commits, Enters, Open} of
-        {[Old], [], [{Old, _, _}]} -> {Tag, [], Trail, Entered};
-        {[], [New], []} -> open_frame(New, depth(Tag), Commitments);
-        {[], [Same], [{Same, First, _}]} -> open_frame(Same, First, Commitments);
-        {[Old], [New], [{Old, _, _}]} -> open_frame(New, depth(Tag), Commitments);
-        _ -> mixed_choice_nif:advance(Commitments, Commits, Enters)
-    end.
-
-%% The mixed choice is then the only one with frames open, from `First' to the new one.
--spec open_frame(mixed(), First :: frame(), commitments()) -> commitments().
-open_frame(Mixed, First, {{Epoch, Depth, Parent, Frame}, _, Trail, Entered}) ->
-    {{Epoch, Depth + 1, Parent, Frame}, [{Mixed, First, Depth}], Trail, Entered};
-open_frame(Mixed, First, {Depth, _, Trail, Entered}) ->
-    {Depth + 1, [{Mixed, First, Depth}], Trail, Entered}.
+advance(Commitments, Commits, Enters) ->
+    mixed_choice_nif:advance(Commitments, Commits, Enters).
 
 -spec depth(tag()) -> depth().
 depth({_, Depth, _, _}) -> Depth;
 depth(Depth) -> Depth.
+
+-spec deeper(tag()) -> tag().
+deeper({Epoch, Depth, Parent, Frame}) -> {Epoch, Depth + 1, Parent, Frame};
+deeper(Depth) -> Depth + 1.
 
 %% The tag for a message sent now.
 -spec tag(commitments()) -> tag().

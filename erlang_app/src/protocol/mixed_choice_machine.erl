@@ -48,12 +48,11 @@
     start := #state{},
     %% Each a #state{}.
     states := tuple(),
-    named := #{state() => #state{}},
     loops := loops() | none,
     failable := #{role() => [role(), ...]}
 }.
 %% What mixed_choice_loan needs of a role module that has compiled loops.
--type loops() :: {Stamp :: integer(), Callbacks :: tuple()}.
+-type loops() :: {Stamp :: integer(), Callbacks :: tuple(), Named :: #{state() => #state{}}}.
 -type allowed() :: {send, To :: role(), Label :: atom()} | {take, From :: role(), Label :: atom()}.
 
 %%% Finding a machine
@@ -182,14 +181,14 @@ prepare(Module, #{states := Names, start := Start} = Description, Callback) ->
         description => Description,
         start => lists:keyfind(Start, #state.name, States),
         states => list_to_tuple(States),
-        named => maps:from_list(lists:zip(Names, States)),
         loops => loops(Description, States),
         failable => failable(Description)
     }.
 
 -spec loops(description(), [#state{}]) -> loops() | none.
 loops(#{loops := Stamp}, States) ->
-    {Stamp, list_to_tuple([callbacks | [Fun || #state{function = Fun} <- States]])};
+    Callbacks = list_to_tuple([callbacks | [Fun || #state{function = Fun} <- States]]),
+    {Stamp, Callbacks, maps:from_list([{State#state.name, State} || State <- States])};
 loops(_, _) ->
     none.
 
