@@ -27,8 +27,11 @@ bench-modules: stage runtime
 	{ echo 'global protocol Long(role Client, role Server) {'; \
 		seq -f 'ask%g() from Client to Server; answer() from Server to Client;' 250; \
 		echo '}'; } >$(BENCH)/long.scr
-	"$(COMMAND)" gen bench/runtime/works/works.scr $(BENCH)/long.scr --no-callbacks \
-		--out $(BENCH)/generated >/dev/null
+	sed s/RetryLoop/Uncompiled/ test/protocols/accept/retry_loop.scr >$(BENCH)/uncompiled.scr
+	"$(COMMAND)" gen bench/runtime/works/works.scr $(BENCH)/long.scr $(BENCH)/uncompiled.scr \
+		--no-callbacks --out $(BENCH)/generated >/dev/null
+	@# The runtime then takes these for modules with no compiled loops.
+	sed -i 's/loops =>/hidden =>/' $(BENCH)/generated/gen_uncompiled_*.erl
 	$(ERLC) -o $(BENCH)/ebin $(BENCH)/generated/gen_*.erl test/puppet.erl
 	$(ERLC) +warn_missing_spec_all -pa $(BENCH)/ebin -o $(BENCH)/ebin bench/runtime/*.erl \
 		bench/runtime/works/*.erl

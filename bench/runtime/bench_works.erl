@@ -8,7 +8,8 @@
 -define(BUSY_HEAP, 6772).
 
 -type work() ::
-    request | timeout | ring | failable | prompt | turned | stream | cancellable | session.
+    request | timeout | ring | failable | prompt | turned | uncompiled | stream | cancellable
+    | session.
 
 -spec run() -> bench_runtime:figures().
 run() ->
@@ -22,6 +23,7 @@ run() ->
         {stream_ratio_cancellable, ratio(cancellable, stream, 200000, [])},
         {request_ratio_one_step, ratio(prompt, request, 50000, [])},
         {request_ratio_after_a_turn, ratio(turned, request, 50000, [])},
+        {request_ratio_uncompiled, ratio(uncompiled, request, 50000, [])},
         {request_ratio_same_heap, ratio(request, request, 50000, [{min_heap_size, ?BUSY_HEAP}])}
     ].
 
@@ -50,6 +52,8 @@ play(failable, Rounds) ->
     loop(watched, patient, Rounds);
 play(turned, Rounds) ->
     loop(retry_loop, turn_first, Rounds);
+play(uncompiled, Rounds) ->
+    loop(uncompiled, patient, Rounds);
 play(ring, Laps) ->
     Roles = #{a => {bench_ring_a, Laps}, b => {bench_ring_b, 0}, c => {bench_ring_c, 0}},
     #{a := 0, c := 1} = session(ring, Roles);

@@ -21,6 +21,7 @@
 %% A role is busy if it makes a move this often, in microseconds.
 -define(BUSY, 50).
 -define(STRIDE, 32).
+%% Enough for a burst of a hundred small messages.
 -define(WORDS, 6772).
 -define(BACKLOG, 1000).
 
