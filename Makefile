@@ -96,7 +96,7 @@ lint-erlang:: setup-test stage runtime $(PLT)
 	scripts/unpack-rebar3 $(LINT)/rebar3
 	"$(COMMAND)" gen test/protocols/accept/*.scr test/*_data/*.scr --no-callbacks \
 		--out $(LINT)/roles >/dev/null
-	$(ERLC) -o $(LINT)/roles $(LINT)/roles/*.erl
+	$(ERLC) +warn_untyped_record -o $(LINT)/roles $(LINT)/roles/*.erl
 	$(ERLC) +warn_missing_spec_all -pa $(LINT)/roles -pa $(LINT)/rebar3 -pa "$(RUNTIME)/ebin" \
 		$(RUNTIME_HEADERS) -o $(LINT)/source \
 		$$(find erlang_app/src rebar_plugin/src -name '*.erl') examples/demo/src/*.erl

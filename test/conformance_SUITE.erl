@@ -10,7 +10,7 @@
 
 -include_lib("stdlib/include/assert.hrl").
 
--define(LOOPS, [{take, 3}, {ready, 2}]).
+-define(LOOPS, [{take, 3}, {ready, 4}]).
 
 all() ->
     [scripts_use_every_action, own_process, busy_process, under_test, embedded, hosted].

@@ -20,8 +20,10 @@ groups() ->
         trace_misses_nothing,
         crash_on_a_message,
         crash_on_ready,
+        crash_on_ready_keeps_the_secret_of_the_message,
         wrong_send_is_refused,
         move_cancels_the_state_timeout,
+        mail_comes_in_soon_after_a_message,
         interrupt_reaches_a_role_that_only_sends,
         stop_overtakes_a_backlog,
         role_module_is_replaced
@@ -44,7 +46,7 @@ init_per_testcase(_, Config) ->
 end_per_testcase(_, _) ->
     ok.
 
-data(Name, Config) -> filename:join(proplists:get_value(data_dir, Config), Name).
+data(Name, Config) -> filename:join([proplists:get_value(data_dir, Config), "stored", Name]).
 
 %% P has taken two items, the second of them on loan, and is on loan still.
 lent(Settings) ->
@@ -137,6 +139,41 @@ crash_on_ready(_) ->
     ?assertEqual({error, {role_failed, p, broken}}, mixed_choice:await(Session, 10000)),
     puppet:expect(p, [{took, {q, ask, 3}}, {terminate, broken, send_answer}]).
 
+%% The crash comes at once, or after the turn has gone through the engine.
+crash_on_ready_keeps_the_secret_of_the_message(_) ->
+    [
+        begin
+            On = fun
+                (_, cast, {p, answer, Secret}, Data) ->
+                    Crash = fun() -> Secret end,
+                    {next_state, send_item_or_ask, Data#{left => Items, crash => Crash}};
+                (_, internal, ready, #{left := 0, crash := Crash}) ->
+                    exit({broken, Crash()});
+                (_, internal, ready, #{left := Left} = Data) ->
+                    gen_chat_q:send_item(0, Data#{left := Left - 1});
+                (_, _, _, _) ->
+                    default
+            end,
+            {Session, #{p := P, q := Q}} = asked(On),
+            puppet:send(P, q, {answer, {secret, password}}),
+            Failure = {role_failed, q, {broken, {secret, '_'}}},
+            ?assertEqual({error, Failure}, mixed_choice:await(Session, 10000)),
+            puppet:gone(Q),
+            puppet:events(p)
+        end
+     || Items <- [0, 1, 40]
+    ].
+
+%% Q is on loan, and waits for P's answer.
+asked(On) ->
+    {_, #{q := Q}} = Started = puppet:session(chat, [p, {q, #{on => On}}]),
+    puppet:settled(Q),
+    puppet:set_busy(Q, true),
+    puppet:send(Q, p, {ask, 0}),
+    puppet:expect(p, [{took, {q, ask, 0}}]),
+    ?assert(is_lent(Q)),
+    Started.
+
 %% Each is one field away from the right send, and gets the error that it would in an idle role.
 wrong_send_is_refused(_) ->
     Refusal = fun({Session, #{q := Q}}) ->
@@ -170,6 +207,27 @@ move_cancels_the_state_timeout(_) ->
     ?assertEqual([], Timeouts()),
     finish(Session, P).
 
+mail_comes_in_soon_after_a_message(_) ->
+    Test = self(),
+    On = fun
+        (_, cast, {p, answer, _}, Data) ->
+            self() ! cancel,
+            {next_state, send_item_or_ask, Data#{items => 0}};
+        (_, internal, ready, #{items := N} = Data) ->
+            gen_chat_q:send_item(N, Data#{items := N + 1});
+        (_, info, cancel, #{items := N} = Data) ->
+            Test ! {items, N},
+            {keep_state, maps:remove(items, Data)};
+        (_, _, _, _) ->
+            default
+    end,
+    {Session, #{p := P}} = asked(On),
+    puppet:send(P, q, {answer, 0}),
+    receive
+        {items, Items} -> ?assertEqual(2, Items)
+    end,
+    finish(Session, P).
+
 interrupt_reaches_a_role_that_only_sends(_) ->
     On = fun
         (_, internal, ready, #{pouring := N} = Data) ->
@@ -198,7 +256,7 @@ stop_overtakes_a_backlog(_) ->
     ?assertEqual({error, stopped}, mixed_choice:await(Session, 10000)),
     Events = lists:droplast(puppet:events(p)),
     ?assertEqual(Items, [Message || {_, Message} <- Events]),
-    ?assert(length([took || {took, _} <- Events]) =< 32).
+    ?assert(length([took || {took, _} <- Events]) =< 16).
 
 %%% Upgrades
 

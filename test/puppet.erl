@@ -114,7 +114,7 @@ await_state(Pid, State) ->
 %% Has a role count as busy from now on, or as idle, whatever the clock says.
 set_busy(Pid, IsBusy) ->
     Never = os:perf_counter() + erlang:convert_time_unit(3600, second, perf_counter),
-    Stride = if IsBusy -> 32; true -> 1 end,
+    Stride = if IsBusy -> 16; true -> 1 end,
     set_load(Pid, fun(Load) -> setelement(4, setelement(1, Load, Never), Stride) end).
 
 %% Changes a role's mixed_choice_load:load(), which goes with the role when that is on loan.
@@ -122,7 +122,7 @@ set_load(Pid, Change) ->
     Update = fun(Position, Tuple, Fun) ->
         setelement(Position, Tuple, Fun(element(Position, Tuple)))
     end,
-    InLoan = fun(Loan) -> Update(6, Loan, fun(Kept) -> Update(6, Kept, Change) end) end,
+    InLoan = fun(Loan) -> Update(7, Loan, fun(Kept) -> Update(5, Kept, Change) end) end,
     sys:replace_state(Pid, fun
         ({State, {process, _, _, _} = Process}) -> {State, Update(4, Process, Change)};
         ({State, Run}) -> {State, Update(6, Run, InLoan)}
@@ -191,7 +191,12 @@ code_change(_, State, Data, with_state) -> {ok, State, Data};
 code_change(Vsn, State, Data, Extra) -> {ok, Data#{upgraded => {Vsn, State, Extra}}}.
 
 format_status(#{data := Data} = Status) ->
-    Status#{data := maps:without([secret, on], Data)}.
+    Hide = fun
+        ({cast, {From, Label, {secret, _}}}) -> {cast, {From, Label, hidden}};
+        (Event) -> Event
+    end,
+    Shown = maps:map(fun(queue, Events) -> lists:map(Hide, Events); (_, Same) -> Same end, Status),
+    Shown#{data := maps:without([secret, on], Data)}.
 
 report(Event, #{test := Test, role := Role} = Data) ->
     Test ! {puppet, Role, Event},

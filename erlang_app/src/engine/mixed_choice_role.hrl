@@ -4,6 +4,7 @@
 -include("../session/mixed_choice_wire.hrl").
 
 %% A turn is enough to take a message, answer it on `ready', and set a timeout in the next state.
+%% Compiled loops count the same way: see STEPS_AFTER_A_MESSAGE in the generator.
 -define(TURN, 3).
 
 %% The fields of a role that has nothing to attend to but its protocol and its timers.
@@ -19,7 +20,7 @@
     machine :: mixed_choice_machine:machine(),
     %% The machine's, and the peers', kept where they are quickest to reach.
     states :: tuple(),
-    loops :: mixed_choice_machine:loops() | none,
+    loops = none :: mixed_choice_machine:loops() | none,
     route = none :: mixed_choice_peers:route(),
     peers :: mixed_choice_peers:peers(),
     clock = none :: mixed_choice_timers:clock() | none,

@@ -20,7 +20,7 @@
 -define(FIRST_LOOK, 500).
 %% A role is busy if it makes a move this often, in microseconds.
 -define(BUSY, 50).
--define(STRIDE, 32).
+-define(STRIDE, 16).
 %% Enough for a burst of a hundred small messages.
 -define(WORDS, 6772).
 -define(BACKLOG, 1000).
@@ -42,8 +42,8 @@ new() ->
 -spec is_due(load()) -> boolean().
 is_due({Next, _, _, _, _}) -> os:perf_counter() >= Next.
 
-%% How many steps the role may take before it next reads the clock, or lets its mail in while it
-%% keeps sending. Either costs a busy role a good part of a step.
+%% How many messages a role on loan may take before it next reads the clock, and how many any role
+%% may send before it looks at its mailbox. Either costs a good part of a step.
 -spec stride(load()) -> stride().
 stride({_, _, _, Stride, _}) -> Stride.
 

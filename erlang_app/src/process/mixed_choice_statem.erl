@@ -4,7 +4,7 @@
 %% this module by name, so neither it nor its functions can be renamed.
 -module(mixed_choice_statem).
 
--export([init/1, handle_event/4, terminate/3, code_change/4, format_status/1, hand_back/3]).
+-export([init/1, handle_event/4, terminate/3, code_change/4, format_status/1]).
 
 -export_type([start/0, process/0]).
 
@@ -45,9 +45,9 @@ init({#{description := #{protocol := Protocol, role := Name}} = Machine, Args, K
 -spec handle_event(gen_statem:event_type(), term(), state(), data()) -> result().
 handle_event(info, ?MESSAGE(Session, _, _) = Mail, _, #process{key = Session} = Process) ->
     input(Mail, Process);
-%% The role module was replaced while the role was on loan to it.
-handle_event(internal, ready, State, Run) when not is_record(Run, process) ->
-    hand_back(ready, State, Run);
+%% The role is on loan to the loops of its role module: see mixed_choice_loan.
+handle_event(internal, Pending, State, Run) when not is_record(Run, process) ->
+    take_back(Pending, State, Run);
 handle_event(Type, Content, State, Run) when not is_record(Run, process) ->
     handle_event(Type, Content, State, own(State, Run));
 handle_event(info, ?NOTICE(Session, settle), _, #process{key = Session}) ->
@@ -115,9 +115,8 @@ input(Input, #process{role = Role, key = Session, load = Load} = Process) ->
             end
     end.
 
-%% For the loops of a role module: see mixed_choice_loan.
--spec hand_back(mixed_choice_loan:pending(), state(), mixed_choice_loan:run()) -> result().
-hand_back(Pending, State, Run) ->
+-spec take_back(mixed_choice_loan:pending(), state(), mixed_choice_loan:run()) -> result().
+take_back(Pending, State, Run) ->
     case mixed_choice_loan:prolong(Pending, Run) of
         none ->
             {Role, Session, Load} = mixed_choice_loan:reclaim(Pending, State, Run),
@@ -139,7 +138,7 @@ own(State, Run) ->
 lend(Role, Load) ->
     case mixed_choice_load:stride(Load) of
         1 -> none;
-        Moves -> mixed_choice_loan:lend(Moves, Load, Role)
+        Stride -> mixed_choice_loan:lend(Stride, Load, Role)
     end.
 
 -spec wait(role(), process()) -> result().
@@ -180,13 +179,14 @@ step({crash, Exception, Role}, Input, Process) ->
 %% Gives a role that has more to do, and no mail, another turn.
 -spec go_on(role(), mixed_choice_load:load(), input(), process()) -> result().
 go_on(Role, Load, Input, Process) ->
+    Steps = max(?TURN, mixed_choice_load:stride(Load)),
     case lend(Role, Load) of
         none ->
-            Step = mixed_choice_role:resume(Role, max(?TURN, mixed_choice_load:stride(Load))),
-            step(Step, Input, Process#process{load = Load});
+            step(mixed_choice_role:resume(Role, Steps), Input, Process#process{load = Load});
         Run ->
             #{module := Module} = mixed_choice_role:machine(Role),
-            Module:handle_event(internal, ready, mixed_choice_role:state(Role), Run)
+            First = mixed_choice_loan:first_step(Input, Steps),
+            Module:handle_event(internal, First, mixed_choice_role:state(Role), Run)
     end.
 
 -spec raise(mixed_choice_reason:exception()) -> no_return().

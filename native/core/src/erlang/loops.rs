@@ -18,12 +18,15 @@ const MOST_MOVES: usize = 40;
 /// state has this few sends, or a module would be quadratic.
 const MOST_REPLIES: usize = 4;
 
+/// The callbacks that may follow a message before the role lets its mail in, as in the runtime.
+const STEPS_AFTER_A_MESSAGE: &str = "2";
+
 #[derive(Serialize)]
 pub struct Loops {
     /// Differs between any two builds whose clauses could play a role differently.
     pub stamp: u32,
     callbacks: String,
-    /// The clauses of `take/3` and `ready/2`.
+    /// The clauses of `take/3` and `ready/4`.
     takes: Vec<String>,
     readies: Vec<String>,
     /// Which helpers the clauses call, since one that is unused would be a warning.
@@ -32,6 +35,9 @@ pub struct Loops {
 }
 
 type Move<'a> = (&'a Transition, StateId);
+
+/// The `Cause` and `Steps` that `ready/4` is to get.
+type Turn = [&'static str; 2];
 
 struct Writer<'a> {
     plan: &'a Plan<'a>,
@@ -53,10 +59,11 @@ pub fn compile(plan: &Plan, states: &[String]) -> Option<Loops> {
         .collect();
     let readies: Vec<_> =
         looping().filter(|&state| writer.can_send(state)).map(|it| writer.ready(it)).collect();
+    let fields: Vec<_> = states.iter().map(|state| format!("{state} :: fun()")).collect();
     let version = [plan.shared.version.clone()];
     Some(Loops {
         stamp: checksum(&[&version[..], states, &takes, &readies].concat()),
-        callbacks: fill(0, "-record(callbacks, {", states, "})."),
+        callbacks: fill(0, "-record(callbacks, {", &fields, "})."),
         takes,
         readies,
         sends: all().any(|it| it.kind.sends()),
@@ -109,7 +116,8 @@ impl<'a> Writer<'a> {
     /// The clause that offers a message to the callback.
     fn take(&self, state: StateId, (receive, next): Move<'a>) -> String {
         let took = self.advanced(receive, "took(Data, Run)");
-        let go_on = self.go_on(next, &took);
+        let turn = ["Message", STEPS_AFTER_A_MESSAGE];
+        let go_on = self.go_on(next, turn, &took);
         let mut results =
             vec![hang(8, &format!("{{next_state, {}, Data}} ->", self.plan.state(next)), &go_on)];
         if next == state {
@@ -119,7 +127,7 @@ impl<'a> Writer<'a> {
             // The same message could be this state's turn, and the runtime decides between them.
             let is_clear = |send: &Move| self.outputs(state).all(|it| shape(it) != shape(send.0));
             for (send, last) in self.of(next, Kind::Send).filter(is_clear) {
-                let (head, rest) = self.send(send, last, "Taken");
+                let (head, rest) = self.send(send, last, turn, "Taken");
                 results.push(format!("{head}\n{:12}Taken = {took},\n{:12}{rest}", "", ""));
             }
         }
@@ -134,14 +142,17 @@ impl<'a> Writer<'a> {
 
     /// The clause that announces `ready`.
     fn ready(&self, state: StateId) -> String {
-        let head = format!("ready({} = State, Run) ->", self.plan.state(state));
+        let name = format!("{} = State", self.plan.state(state));
+        let head = fill(0, "ready(", &[&name, "Cause", "Steps", "Run"], ") when Steps > 0 ->");
         let ask = self.ask(state, "internal, ready");
-        let sends = self.of(state, Kind::Send).map(|(send, next)| self.send(send, next, "Run"));
+        let turn = ["Cause", "Steps - 1"];
+        let sends = self.of(state, Kind::Send).map(|(it, next)| self.send(it, next, turn, "Run"));
         let results: Vec<_> = sends.map(|(head, rest)| hang(8, &head, &rest)).collect();
         if results.is_empty() {
-            return format!("{head}\n    {}", fill(4, "stay(", &["State", &ask, "Run"], ");"));
+            let stay = fill(4, "stay(", &[&ask, "State", "Cause", "Steps", "Run"], ");");
+            return format!("{head}\n    {stay}");
         }
-        clause(&head, &ask, &results, "stay(State, Other, Run)")
+        clause(&head, &ask, &results, "stay(Other, State, Cause, Steps, Run)")
     }
 
     fn ask(&self, state: StateId, event: &str) -> String {
@@ -149,11 +160,11 @@ impl<'a> Writer<'a> {
     }
 
     /// What a send helper returns, and what then happens to `run`.
-    fn send(&self, send: &Transition, next: StateId, run: &str) -> (String, String) {
+    fn send(&self, send: &Transition, next: StateId, turn: Turn, run: &str) -> (String, String) {
         let peer = self.plan.role(send.peer);
         let sent = self.advanced(send, &format!("sent({peer}, Out, Data, {run})"));
         let head = format!("{{send, {peer}, {} = Out, Data, []}} ->", self.pattern(send));
-        (head, self.go_on(next, &sent))
+        (head, self.go_on(next, turn, &sent))
     }
 
     fn pattern(&self, transition: &Transition) -> String {
@@ -169,8 +180,12 @@ impl<'a> Writer<'a> {
         format!("advance({commits}, {enters}, {run})")
     }
 
-    fn go_on(&self, next: StateId, run: &str) -> String {
-        let open = if self.can_send(next) { "ready(" } else { "wait(" };
-        fill(12, open, &[&self.plan.state(next), run], ");")
+    fn go_on(&self, next: StateId, [cause, steps]: Turn, run: &str) -> String {
+        let state = self.plan.state(next);
+        if self.can_send(next) {
+            fill(12, "ready(", &[&state, cause, steps, run], ");")
+        } else {
+            fill(12, "wait(", &[&state, run], ");")
+        }
     }
 }

@@ -117,7 +117,7 @@ describe() ->
       enters => [0],
       states => [await_item_or_ask, send_answer, done],
       mixed => #{0 => #{observer => p, failed => []}},
-      loops => 62908789}.
+      loops => 56533557}.
 
 %% Made-up payloads for each {State, Peer, Label}, sent when a test plays this role itself.
 -spec samples() -> #{{state(), mixed_choice:role(), atom()} => [term()]}.
@@ -145,62 +145,75 @@ done() ->
 %%% The loops
 %%%
 %%% The sends and receives that can repeat, once more as code, which is quicker than reading the
-%%% machine. The runtime lends a busy role to these clauses for a few moves at a time, and gets it
-%%% back as soon as anything else happens.
+%%% machine. The runtime lends a busy role to these clauses for a few messages at a time, and gets
+%%% it back as soon as anything else happens.
 
--record(callbacks, {await_item_or_ask, send_answer, done}).
--record(loan, {stamp, key, callbacks, route, kept}).
--record(run, {commitments, data, received, left, loan}).
+-record(callbacks, {await_item_or_ask :: fun(), send_answer :: fun(), done :: fun()}).
+-record(loan, {
+    stamp :: integer(),
+    key :: term(),
+    until :: integer(),
+    callbacks :: tuple(),
+    route :: map(),
+    kept :: term()
+}).
+-record(run, {
+    commitments :: tuple(),
+    data :: term(),
+    sent :: integer(),
+    received :: integer(),
+    loan :: #loan{}
+}).
 
--compile({inline, [wait/2, ask/4, stay/3, took/2, sent/4, advance/3]}).
+-compile({inline, [wait/2, ask/4, stay/5, took/2, sent/4, advance/3]}).
 
 %% A message has come.
 -spec take(term(), term(), #run{}) -> gen_statem:event_handler_result(term()).
 take(await_item_or_ask = State, {q, item, _} = Message, Run) ->
     case ask(#callbacks.await_item_or_ask, cast, Message, Run) of
-        {next_state, await_item_or_ask, Data} -> ready(await_item_or_ask, took(Data, Run));
-        {keep_state, Data} -> ready(await_item_or_ask, took(Data, Run));
+        {next_state, await_item_or_ask, Data} ->
+            ready(await_item_or_ask, Message, 2, took(Data, Run));
+        {keep_state, Data} -> ready(await_item_or_ask, Message, 2, took(Data, Run));
         Other -> hand_back({offered, Message, Other}, State, Run)
     end;
 take(await_item_or_ask = State, {q, ask, _} = Message, Run) ->
     case ask(#callbacks.await_item_or_ask, cast, Message, Run) of
-        {next_state, send_answer, Data} -> ready(send_answer, advance([0], [], took(Data, Run)));
+        {next_state, send_answer, Data} ->
+            ready(send_answer, Message, 2, advance([0], [], took(Data, Run)));
         {send, q, {p, answer, _} = Out, Data, []} ->
             Taken = advance([0], [], took(Data, Run)),
-            ready(await_item_or_ask, advance([], [0], sent(q, Out, Data, Taken)));
+            ready(await_item_or_ask, Message, 2, advance([], [0], sent(q, Out, Data, Taken)));
         Other -> hand_back({offered, Message, Other}, State, Run)
     end;
 take(State, Message, Run) ->
     hand_back({unread, Message}, State, Run).
 
-%% The role can send.
--spec ready(term(), #run{}) -> gen_statem:event_handler_result(term()).
-ready(State, #run{left = 0} = Run) ->
-    hand_back(ready, State, Run);
-ready(await_item_or_ask = State, Run) ->
-    stay(State, ask(#callbacks.await_item_or_ask, internal, ready, Run), Run);
-ready(send_answer = State, Run) ->
+%% The role can send. It has so many `Steps' before it must let its mail in, and `Cause' is for a
+%% crash report.
+-spec ready(term(), term(), integer(), #run{}) -> gen_statem:event_handler_result(term()).
+ready(await_item_or_ask = State, Cause, Steps, Run) when Steps > 0 ->
+    stay(ask(#callbacks.await_item_or_ask, internal, ready, Run), State, Cause, Steps, Run);
+ready(send_answer = State, Cause, Steps, Run) when Steps > 0 ->
     case ask(#callbacks.send_answer, internal, ready, Run) of
         {send, q, {p, answer, _} = Out, Data, []} ->
-            ready(await_item_or_ask, advance([], [0], sent(q, Out, Data, Run)));
-        Other -> stay(State, Other, Run)
+            ready(await_item_or_ask, Cause, Steps - 1, advance([], [0], sent(q, Out, Data, Run)));
+        Other -> stay(Other, State, Cause, Steps, Run)
     end;
-ready(State, Run) ->
-    hand_back(ready, State, Run).
+ready(State, Cause, Steps, Run) ->
+    hand_back({ready, Cause, Steps}, State, Run).
 
--spec stay(state(), term(), #run{}) -> gen_statem:event_handler_result(term()).
-stay(State, keep_state_and_data, Run) -> wait(State, Run);
-stay(State, {keep_state, Data}, Run) -> wait(State, Run#run{data = Data});
-stay(State, Other, Run) -> hand_back({ready, Other}, State, Run).
+-spec stay(term(), state(), term(), integer(), #run{}) -> gen_statem:event_handler_result(term()).
+stay(keep_state_and_data, State, _, _, Run) -> wait(State, Run);
+stay({keep_state, Data}, State, _, _, Run) -> wait(State, Run#run{data = Data});
+stay(Other, State, Cause, Steps, Run) -> hand_back({announced, Other, Cause, Steps}, State, Run).
 
-%% The role stays on loan only if it has enough moves left to deal with another message.
 -spec wait(state(), #run{}) -> gen_statem:event_handler_result(term()).
-wait(State, #run{left = Left} = Run) when Left > 3 -> {next_state, State, Run};
-wait(State, Run) -> hand_back(wait, State, Run).
+wait(State, #run{received = Last, loan = #loan{until = Last}} = Run) -> hand_back(wait, State, Run);
+wait(State, Run) -> {next_state, State, Run}.
 
 -spec hand_back(term(), term(), #run{}) -> gen_statem:event_handler_result(term()).
 hand_back(Pending, State, Run) ->
-    mixed_choice_statem:hand_back(Pending, State, Run).
+    mixed_choice_statem:handle_event(internal, Pending, State, Run).
 
 -spec ask(pos_integer(), cast | internal, term(), #run{}) -> term().
 ask(Field, Type, Content, #run{data = Data, loan = #loan{callbacks = Callbacks}}) ->
@@ -212,20 +225,20 @@ ask(Field, Type, Content, #run{data = Data, loan = #loan{callbacks = Callbacks}}
     end.
 
 -spec took(term(), #run{}) -> #run{}.
-took(Data, #run{commitments = Map, received = Count, left = Left, loan = Loan}) ->
-    #run{commitments = Map, data = Data, received = Count + 1, left = Left - 1, loan = Loan}.
+took(Data, #run{commitments = Map, sent = Sent, received = Received, loan = Loan}) ->
+    #run{commitments = Map, data = Data, sent = Sent, received = Received + 1, loan = Loan}.
 
 -spec sent(mixed_choice:role(), mixed_choice:message(), term(), #run{}) -> #run{}.
-sent(To, Out, Data, #run{commitments = Map, received = Count, left = Left, loan = Loan}) ->
+sent(To, Out, Data, #run{commitments = Map, sent = Sent, received = Received, loan = Loan}) ->
     #loan{route = #{To := {_, Address, Key}}} = Loan,
     Address ! {'$mixed_choice', Key, element(1, Map), Out},
-    #run{commitments = Map, data = Data, received = Count, left = Left - 1, loan = Loan}.
+    #run{commitments = Map, data = Data, sent = Sent + 1, received = Received, loan = Loan}.
 
 %% Commits to some mixed choices, and then enters others.
 -spec advance([non_neg_integer()], [non_neg_integer()], #run{}) -> #run{}.
-advance(Commits, Enters, #run{data = Data, received = Count, left = Left, loan = Loan} = Run) ->
+advance(Commits, Enters, #run{data = Data, sent = Sent, received = Received, loan = Loan} = Run) ->
     Map = mixed_choice_commitments:advance(Run#run.commitments, Commits, Enters),
-    #run{commitments = Map, data = Data, received = Count, left = Left, loan = Loan}.
+    #run{commitments = Map, data = Data, sent = Sent, received = Received, loan = Loan}.
 
 %%% gen_statem callbacks
 
@@ -241,10 +254,11 @@ init(Start) ->
     gen_statem:event_handler_result(term()).
 handle_event(info, {'$mixed_choice', Key, Tag, Message}, State,
              #run{commitments = {Tag, _, _, _},
-                  loan = #loan{stamp = 62908789, key = Key}} = Run) ->
+                  loan = #loan{stamp = 56533557, key = Key}} = Run) ->
     take(State, Message, Run);
-handle_event(internal, ready, State, #run{loan = #loan{stamp = 62908789}} = Run) ->
-    ready(State, Run);
+handle_event(internal, {ready, Cause, Steps}, State,
+             #run{loan = #loan{stamp = 56533557}} = Run) ->
+    ready(State, Cause, Steps, Run);
 handle_event(Type, Content, State, Role) ->
     mixed_choice_statem:handle_event(Type, Content, State, Role).
 
