@@ -7,7 +7,8 @@
 %%   Keeping every mailbox there would slow each send.
 -module(mixed_choice_load).
 
--export([new/0, is_due/1, stride/1, look/2, look_if_due/2, find_end/3, can_go_on/1, is_small/0]).
+-export([new/0, is_due/1, stride/1, look/2, look_if_due/2, find_end/3]).
+-export([can_go_on/1, has_mail/0, is_small/0]).
 
 -export_type([load/0]).
 
@@ -114,5 +115,7 @@ is_small() -> process_info(self(), total_heap_size) < {total_heap_size, ?WORDS}.
 %% Whether a busy role has no mail to let through. Under a test the scheduler decides that.
 -spec can_go_on(role()) -> boolean().
 can_go_on(Role) ->
-    mixed_choice_peers:wire(mixed_choice_role:peers(Role)) =:= real andalso
-        process_info(self(), message_queue_len) =:= {message_queue_len, 0}.
+    mixed_choice_peers:wire(mixed_choice_role:peers(Role)) =:= real andalso not has_mail().
+
+-spec has_mail() -> boolean().
+has_mail() -> process_info(self(), message_queue_len) =/= {message_queue_len, 0}.

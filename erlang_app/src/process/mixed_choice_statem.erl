@@ -10,7 +10,7 @@
 
 -include("../engine/mixed_choice_role.hrl").
 
--compile({inline, [wait/2, lend/2]}).
+-compile({inline, [wait/2]}).
 
 -type role() :: mixed_choice_role:role().
 -type state() :: mixed_choice_machine:state().
@@ -117,13 +117,15 @@ input(Input, #process{role = Role, key = Session, load = Load} = Process) ->
 
 -spec take_back(mixed_choice_loan:pending(), state(), mixed_choice_loan:run()) -> result().
 take_back(Pending, State, Run) ->
-    case mixed_choice_loan:prolong(Pending, Run) of
+    case mixed_choice_loan:extend(Pending, Run) of
+        {wait, Longer} ->
+            {next_state, State, Longer};
+        {start, Input} ->
+            mixed_choice_loan:start(Input, State, Run);
         none ->
             {Role, Session, Load} = mixed_choice_loan:reclaim(Pending, State, Run),
             {Step, Input} = mixed_choice_loan:go_on(Pending, Run, Role),
-            step(Step, Input, #process{role = Role, key = Session, load = Load});
-        Longer ->
-            {next_state, State, Longer}
+            step(Step, Input, #process{role = Role, key = Session, load = Load})
     end.
 
 -spec own(state(), data()) -> process().
@@ -133,24 +135,15 @@ own(State, Run) ->
     {Role, Session, Load} = mixed_choice_loan:reclaim(wait, State, Run),
     #process{role = Role, key = Session, load = Load}.
 
-%% Only a busy role is lent, and it comes back in time for each look at its load.
--spec lend(role(), mixed_choice_load:load()) -> mixed_choice_loan:run() | none.
-lend(Role, Load) ->
-    case mixed_choice_load:stride(Load) of
-        1 -> none;
-        Stride -> mixed_choice_loan:lend(Stride, Load, Role)
-    end.
-
 -spec wait(role(), process()) -> result().
 wait(#role{state = #state{name = State}} = Role, #process{key = Session, load = Load}) ->
     {next_state, State, #process{role = Role, key = Session, load = Load}}.
 
 -spec step(mixed_choice_role:step(), input(), process()) -> result().
 step({idle, #role{state = #state{name = State}} = Role}, _, #process{load = Load} = Process) ->
-    Run = lend(Role, Load),
-    case Run =:= none orelse mixed_choice_load:is_due(Load) of
-        true -> wait(Role, Process);
-        false -> {next_state, State, Run}
+    case mixed_choice_loan:lend(Role, Load) of
+        none -> wait(Role, Process);
+        Run -> {next_state, State, Run}
     end;
 step({busy, Role}, Input, #process{load = Load} = Process) ->
     case mixed_choice_load:can_go_on(Role) of
@@ -179,14 +172,12 @@ step({crash, Exception, Role}, Input, Process) ->
 %% Gives a role that has more to do, and no mail, another turn.
 -spec go_on(role(), mixed_choice_load:load(), input(), process()) -> result().
 go_on(Role, Load, Input, Process) ->
-    Steps = max(?TURN, mixed_choice_load:stride(Load)),
-    case lend(Role, Load) of
+    case mixed_choice_loan:lend(Role, Load) of
         none ->
-            step(mixed_choice_role:resume(Role, Steps), Input, Process#process{load = Load});
+            Step = mixed_choice_role:resume(Role, max(?TURN, mixed_choice_load:stride(Load))),
+            step(Step, Input, Process#process{load = Load});
         Run ->
-            #{module := Module} = mixed_choice_role:machine(Role),
-            First = mixed_choice_loan:first_step(Input, Steps),
-            Module:handle_event(internal, First, mixed_choice_role:state(Role), Run)
+            mixed_choice_loan:start(Input, mixed_choice_role:state(Role), Run)
     end.
 
 -spec raise(mixed_choice_reason:exception()) -> no_return().

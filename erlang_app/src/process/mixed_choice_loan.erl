@@ -9,13 +9,13 @@
 %% that wants others need only stop lending to these modules, whose clauses then never match.
 -module(mixed_choice_loan).
 
--export([lend/3, first_step/2, prolong/2, reclaim/3, go_on/3]).
+-export([lend/2, start/3, extend/2, reclaim/3, go_on/3]).
 
 -export_type([run/0, pending/0]).
 
--include("mixed_choice_role.hrl").
+-include("../engine/mixed_choice_role.hrl").
 
--compile({inline, [run/4, running/2, input/1]}).
+-compile({inline, [run/3, running/2, input/1]}).
 
 %% The rest of the role, which the loops only carry.
 -record(kept, {
@@ -24,7 +24,7 @@
     %% those that a later move has ended can be cancelled when the role is back.
     timers :: mixed_choice_timers:timers(),
     moves :: non_neg_integer(),
-    host :: term()
+    load :: load()
 }).
 
 -record(loan, {
@@ -61,28 +61,30 @@
 %% The callbacks that the turn had left.
 -type steps() :: non_neg_integer().
 -type input() :: mixed_choice_role:input().
+-type load() :: mixed_choice_load:load().
+-type state() :: mixed_choice_machine:state().
 -type role() :: #role{}.
 
-%% The host gets its own term back with the role, and meanwhile holds the run() as its gen_statem
-%% data. A role that can send is for the host to start, with first_step/2.
--spec lend(Messages :: pos_integer(), Host :: term(), role()) -> run() | none.
-lend(Messages, Host, #role{phase = Phase, timers = Timers, ties = Ties, ?QUIET} = Role) when
+%% Only a busy role is lent, and it is back in time for each look at its load. Meanwhile the run()
+%% is its gen_statem data. A role that can send then needs start/3.
+-spec lend(role(), load()) -> run() | none.
+lend(#role{phase = Phase, timers = Timers, ties = Ties, ?QUIET} = Role, Load) when
     Ties#ties.route =/= none, Ties#ties.loops =/= none
 ->
-    case Phase of
-        waiting ->
-            run(Messages, Timers, Host, Role);
+    case mixed_choice_load:stride(Load) > 1 andalso not mixed_choice_load:is_due(Load) of
+        true when Phase =:= waiting ->
+            run(Timers, Role, Load);
         %% The event that is about to come ends any event timeout.
-        _ when Phase =:= ready; Phase =:= again ->
-            run(Messages, mixed_choice_timers:expire(stayed, Timers, Ties#ties.clock), Host, Role);
+        true when Phase =:= ready; Phase =:= again ->
+            run(mixed_choice_timers:expire(stayed, Timers, Ties#ties.clock), Role, Load);
         _ ->
             none
     end;
-lend(_, _, _) ->
+lend(_, _) ->
     none.
 
--spec run(pos_integer(), mixed_choice_timers:timers(), term(), role()) -> run().
-run(Messages, Timers, Host, #role{sent = Sent, received = Received, ties = Ties} = Role) ->
+-spec run(mixed_choice_timers:timers(), role(), load()) -> run().
+run(Timers, #role{sent = Sent, received = Received, ties = Ties} = Role, Load) ->
     #ties{loops = {Stamp, Callbacks, _}, route = Route, clock = {_, {key, Key}}} = Ties,
     #run{
         commitments = Role#role.commitments,
@@ -92,35 +94,49 @@ run(Messages, Timers, Host, #role{sent = Sent, received = Received, ties = Ties}
         loan = #loan{
             stamp = Stamp,
             key = Key,
-            until = Received + Messages,
+            until = Received + mixed_choice_load:stride(Load),
             callbacks = Callbacks,
             route = Route,
-            kept = #kept{ties = Ties, timers = Timers, moves = Sent + Received, host = Host}
+            kept = #kept{ties = Ties, timers = Timers, moves = Sent + Received, load = Load}
         }
     }.
 
-%% The content of an internal event for the role module. One that has been replaced passes it on.
--spec first_step(input(), steps()) -> pending().
-first_step(Input, Steps) -> {ready, {Input}, Steps}.
+%% Has the loops announce `ready'. A module that has been replaced hands the role straight back.
+-spec start(input(), state(), run()) -> gen_statem:event_handler_result(state()).
+start(Input, State, #run{loan = #loan{kept = #kept{ties = Ties, load = Load}}} = Run) ->
+    #ties{machine = #{module := Module}} = Ties,
+    Module:handle_event(internal, {ready, {Input}, mixed_choice_load:stride(Load)}, State, Run).
 
-%% A loop that waits with a timeout sets one in every round, so that need not end the loan.
--spec prolong(pending(), run()) -> run() | none.
-prolong({announced, {keep_state_and_data, Actions}, _, _}, #run{data = Data} = Run) ->
-    prolong(Actions, Data, Run);
-prolong({announced, {keep_state, Data, Actions}, _, _}, Run) ->
-    prolong(Actions, Data, Run);
-prolong(_, _) ->
+%% Spares the way through the engine where it would only lend the role again: when the loan has run
+%% out and no look is due, and when a state timeout is set, as a loop may do in every round.
+-spec extend(pending(), run()) -> {wait, run()} | {start, input()} | none.
+extend(wait, #run{received = Received, loan = #loan{kept = #kept{load = Load}} = Loan} = Run) ->
+    Until = Received + mixed_choice_load:stride(Load),
+    case mixed_choice_load:is_due(Load) of
+        true -> none;
+        false -> {wait, Run#run{loan = Loan#loan{until = Until}}}
+    end;
+extend({ready, Cause, 0}, #run{loan = #loan{kept = #kept{load = Load}}}) ->
+    case mixed_choice_load:is_due(Load) orelse mixed_choice_load:has_mail() of
+        true -> none;
+        false -> {start, input(Cause)}
+    end;
+extend({announced, {keep_state_and_data, Actions}, _, _}, #run{data = Data} = Run) ->
+    set_timeout(Actions, Data, Run);
+extend({announced, {keep_state, Data, Actions}, _, _}, Run) ->
+    set_timeout(Actions, Data, Run);
+extend(_, _) ->
     none.
 
--spec prolong(term(), term(), run()) -> run() | none.
-prolong([{state_timeout, Time, Content}], Data, #run{received = Received, loan = Loan} = Run) when
-    is_integer(Time), Time > 0, Received < Loan#loan.until
+-spec set_timeout(Actions :: term(), Data :: term(), run()) -> {wait, run()} | none.
+set_timeout([{state_timeout, Time, Content}], Data, #run{loan = Loan} = Run) when
+    is_integer(Time), Time > 0, Run#run.received < Loan#loan.until
 ->
-    #loan{kept = #kept{ties = #ties{clock = Clock}} = Kept} = Loan,
-    {Moves, Setting} = {Run#run.sent + Received, {state_timeout, Time, Content, false}},
-    {[], Timers} = mixed_choice_timers:set([Setting], running(Moves, Kept), Clock),
-    Run#run{data = Data, loan = Loan#loan{kept = Kept#kept{timers = Timers, moves = Moves}}};
-prolong(_, _, _) ->
+    #loan{kept = #kept{ties = #ties{clock = Clock}} = Old} = Loan,
+    {Moves, Setting} = {Run#run.sent + Run#run.received, {state_timeout, Time, Content, false}},
+    {[], Timers} = mixed_choice_timers:set([Setting], running(Moves, Old), Clock),
+    {wait, Run#run{data = Data, loan = Loan#loan{kept = Old#kept{timers = Timers, moves = Moves}}}};
+set_timeout(_, _, _) ->
     none.
 
 -spec running(Moves :: non_neg_integer(), #kept{}) -> mixed_choice_timers:timers().
@@ -129,11 +145,10 @@ running(Moves, #kept{timers = Timers, moves = Moves}) ->
 running(_, #kept{timers = Timers, ties = #ties{clock = Clock}}) ->
     mixed_choice_timers:expire(moved, Timers, Clock).
 
-%% Gives the role as it was when the loop stopped, with its session and the host's term.
--spec reclaim(pending(), mixed_choice_machine:state(), run()) ->
-    {role(), mixed_choice_wire:session(), Host :: term()}.
+%% Gives the role as it was when the loop stopped, with its session and its load.
+-spec reclaim(pending(), state(), run()) -> {role(), mixed_choice_wire:session(), load()}.
 reclaim(Pending, State, #run{sent = Sent, received = Received, loan = Loan} = Run) ->
-    #loan{key = Key, kept = #kept{ties = Ties, host = Host} = Kept} = Loan,
+    #loan{key = Key, kept = #kept{ties = Ties, load = Load} = Kept} = Loan,
     #ties{loops = {_, _, #{State := Found}}} = Ties,
     Role = #role{
         state = Found,
@@ -150,7 +165,7 @@ reclaim(Pending, State, #run{sent = Sent, received = Received, loan = Loan} = Ru
         timers = running(Sent + Received, Kept),
         ties = Ties
     },
-    {Role, Key, Host}.
+    {Role, Key, Load}.
 
 %% Ends the turn of a reclaimed role. With the step comes the input that a crash report should show.
 -spec go_on(pending(), run(), role()) -> {mixed_choice_role:step(), input()}.
