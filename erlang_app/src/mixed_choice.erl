@@ -220,7 +220,7 @@ roles(Session) ->
 ).
 -spec info(pid()) -> info() | {error, {not_a_role, pid()}}.
 info(Role) ->
-    case mixed_choice_spawn:is_stranger(mixed_choice_launch:where(Role), 5000) of
+    case mixed_choice_status:is_stranger(mixed_choice_launch:where(Role), 5000) of
         true -> {error, {not_a_role, Role}};
         false -> gen_statem:call(Role, '$mixed_choice_info', 5000)
     end.

@@ -2,7 +2,7 @@
 -module(mixed_choice_spawn).
 
 -export([lone_role/4, local/2, remote/2, enter/2, label/1, roomy/0, keep_no_room/0]).
--export([is_stranger/2, outlive/3, kill/1, deadline/1, remaining/1]).
+-export([outlive/3, kill/1, deadline/1, remaining/1]).
 
 -export_type([order/0, deadline/0]).
 
@@ -117,43 +117,6 @@ label(Label) -> proc_lib:set_label(Label).
 -else.
 label(_) -> ok.
 -endif.
-
-%% Whether a process is alive, and was not started to play a role. A request that is meant for a
-%% role could crash it.
--spec is_stranger(mixed_choice_wire:process() | undefined, timeout()) -> boolean().
-is_stranger(undefined, _) ->
-    false;
-is_stranger({Name, Node}, Timeout) ->
-    is_stranger(call(Node, erlang, whereis, [Name], Timeout), Timeout);
-is_stranger(Pid, Timeout) ->
-    Call = fun(Function, Args) -> call(node(Pid), erlang, Function, Args, Timeout) end,
-    case Call(process_info, [Pid, dictionary]) of
-        undefined ->
-            false;
-        {dictionary, Entries} ->
-            case lists:keyfind('$initial_call', 1, Entries) of
-                {_, {mixed_choice_test_role, _, _}} -> false;
-                {_, {Module, init, 1}} -> not is_role_module(Module, Call);
-                _ -> true
-            end
-    end.
-
--spec is_role_module(module(), fun((atom(), list()) -> term())) -> boolean().
-is_role_module(Module, Call) ->
-    lists:prefix("gen_", atom_to_list(Module)) andalso
-        Call(function_exported, [Module, describe, 0]) =/= false.
-
-%% A node that is out of reach has no processes.
--spec call(node(), module(), atom(), list(), timeout()) -> term().
-call(Node, Module, Function, Args, _) when Node =:= node() ->
-    apply(Module, Function, Args);
-call(Node, Module, Function, Args, Timeout) ->
-    try
-        erpc:call(Node, Module, Function, Args, Timeout)
-    catch
-        error:{erpc, noconnection} -> undefined;
-        error:{erpc, timeout} -> exit({timeout, {Node, Module, Function, Args}})
-    end.
 
 %%% Ending
 
