@@ -228,9 +228,11 @@ mail_comes_in_soon_after_a_message(_) ->
     end,
     finish(Session, P).
 
+%% The interrupt is in Q's mailbox before it sends item 50.
 interrupt_reaches_a_role_that_only_sends(_) ->
     On = fun
-        (_, internal, ready, #{pouring := N} = Data) ->
+        (_, internal, ready, #{pouring := N, peer := P} = Data) ->
+            _ = N =:= 50 andalso {puppet:send(P, q, halt), puppet:await_state(P, done)},
             gen_chat_q:send_item(N, Data#{pouring := N + 1});
         (_, _, _, _) ->
             default
@@ -238,9 +240,9 @@ interrupt_reaches_a_role_that_only_sends(_) ->
     {Session, #{p := P, q := Q}} = puppet:session(chat, [p, {q, #{on => On}}]),
     puppet:settled(Q),
     puppet:set_busy(Q, true),
-    puppet:act(Q, fun(Data) -> gen_chat_q:send_item(0, Data#{pouring => 1}) end),
-    puppet:expect(p, [{took, {q, item, N}} || N <- lists:seq(0, 100)]),
-    finish(Session, P).
+    puppet:act(Q, fun(Data) -> gen_chat_q:send_item(0, Data#{pouring => 1, peer => P}) end),
+    {ok, #{q := #{pouring := Sent}}} = mixed_choice:await(Session, 10000),
+    ?assert(Sent > 50 andalso Sent =< 50 + 16).
 
 stop_overtakes_a_backlog(_) ->
     {Session, #{p := P, q := Q}} = lent(#{}),
