@@ -23,6 +23,8 @@ all() ->
         death_after_the_result,
         suspected_role_may_be_alive,
         hung_role_is_not_waited_for,
+        nothing_is_held_for_a_failed_sender,
+        outer_side_still_hears_a_suspect,
         turn_comes_a_round_too_late,
         observer_waits_for_a_stuck_role,
         death_after_the_observer_finished,
@@ -45,6 +47,21 @@ init_per_suite(Config) ->
         "  mixed { beat() from W to FD; alive() from FD to M; go() from M to W;"
         "          last() from W to M; bye() from M to W; }"
         "  or { timeout() from FD to W; @'failed W' crash() from FD to M; } }",
+        Config
+    ),
+    harness:load_text(
+        "global protocol Deserted(role Boss, role W, role Store) {"
+        "  mixed { mixed { empty() from Store to W; rest() from W to Store, Boss; }"
+        "          or { part() from W to Store; busy() from W to Boss; }"
+        "          fine() from Boss to W, Store; }"
+        "  or { dismiss() from Boss to W; @'failed W'"
+        "       dismiss() from Boss to Store; close() from Boss to Store; } }"
+        "global protocol Recalled(role Boss, role W, role Store, role FD) {"
+        "  mixed { mixed { beat() from W to FD; alive() from FD to Store, Boss;"
+        "                  fine() from Boss to W, Store, FD; }"
+        "          or { timeout() from FD to Boss; fine() from Boss to W; @'failed W'"
+        "               crash() from FD to Store; fine() from Boss to Store, FD; } }"
+        "  or { redo() from Boss to W, Store, FD; part() from W to Store; } }",
         Config
     ),
     Config.
@@ -219,6 +236,45 @@ hung_role_is_not_waited_for(_) ->
     {ok, Results} = mixed_choice:await(Session, 10000),
     ?assertEqual([fd, m], lists:sort(maps:keys(Results))),
     ?assertNot(is_process_alive(W)).
+
+%% W's `part' is from a right side that Store never enters, and W is in no state to say so.
+nothing_is_held_for_a_failed_sender(_) ->
+    [
+        begin
+            {Session, #{boss := Boss, w := W, store := Store}} =
+                puppet:session(deserted, [boss, w, store], #{shutdown => 10}),
+            sys:suspend(W),
+            Part = fun(Data) -> {send, store, {w, part}, Data, {next_event, internal, fail}} end,
+            puppet:act(W, fun(Data) -> Part(Data#{on => fun(_, _, _, _) -> Fail() end}) end),
+            [send(Boss, To, dismiss) || To <- [w, store]],
+            expect(store, [{abandoned, 2}, {took, {boss, dismiss}}]),
+            sys:resume(W),
+            expect(store, [{purged, {w, part}}]),
+            ?assertMatch(#{state := await_close, held := 0}, puppet:settled(Store)),
+            send(Boss, store, close),
+            ?assertMatch({ok, #{boss := _, store := _}}, mixed_choice:await(Session, 10000)),
+            puppet:events(store)
+        end
+     || Fail <- [fun() -> exit(self(), kill) end, fun() -> timer:sleep(infinity) end]
+    ].
+
+%% Store counts W as failed, but Boss has turned to a side on which W takes part.
+outer_side_still_hears_a_suspect(_) ->
+    {Session, #{boss := Boss, w := W, store := Store, fd := FD}} =
+        puppet:session(recalled, [boss, w, store, fd]),
+    sys:suspend(Boss),
+    send(Boss, w, redo),
+    send(FD, boss, timeout),
+    send(FD, store, crash),
+    ?assertMatch([{abandoned, _}, {took, {fd, crash}}], [puppet:next(store), puppet:next(store)]),
+    sys:resume(Boss),
+    ?assertMatch([{abandoned, _}, {took, {boss, redo}}], [puppet:next(w), puppet:next(w)]),
+    send(W, store, part),
+    puppet:await_state(W, done),
+    ?assertMatch(#{held := 1, purged := 0}, puppet:settled(Store)),
+    [send(Boss, To, redo) || To <- [store, fd]],
+    ?assertMatch({ok, _}, mixed_choice:await(Session, 10000)),
+    ?assert(lists:member({took, {w, part}}, puppet:events(store))).
 
 %% FD turns in round two, and M cannot get there without W's result.
 turn_comes_a_round_too_late(_) ->

@@ -6,7 +6,7 @@
 -module(mixed_choice_inbox).
 
 -export([size/1, hold/3, condemn/2, leave/3, sender_left/4]).
--export([purge/2, take_any/1, switch/3, ready/3, remove/2]).
+-export([purge/3, take_any/1, switch/3, ready/3, remove/2]).
 
 -export_type([inbox/0, found/0]).
 
@@ -127,24 +127,25 @@ probe(Epoch, Commitments, #lane{openers = Openers, live = Live} = Lane) ->
             Lane
     end.
 
-%% Takes out one message that has lost its race.
--spec purge(commitments(), inbox()) -> {message(), inbox()} | none.
-purge(_, none) ->
+%% Takes out one message that has lost its race. A peer that is dead or hung cannot say which side
+%% it has left, so all its messages have lost once no state ahead takes any.
+-spec purge(#state{}, commitments(), inbox()) -> {message(), inbox()} | none.
+purge(_, _, none) ->
     none;
-purge(Commitments, Inbox) ->
+purge(#state{unheard = Unheard}, Commitments, Inbox) ->
     %% Sorted, so that a seeded run is the same in every VM.
-    purge(lists:keysort(1, maps:to_list(Inbox)), Commitments, Inbox).
+    purge(lists:keysort(1, maps:to_list(Inbox)), Unheard, Commitments, Inbox).
 
--spec purge([{role(), #lane{}}], commitments(), inbox()) -> {message(), inbox()} | none.
-purge([], _, _) ->
+-spec purge([{role(), #lane{}}], [role()], commitments(), inbox()) -> {message(), inbox()} | none.
+purge([], _, _, _) ->
     none;
-purge([{Peer, Lane0} | Lanes], Commitments, Inbox) ->
+purge([{Peer, Lane0} | Lanes], Unheard, Commitments, Inbox) ->
     #lane{queue = Queue, front = Front, live = Live} =
         Lane = probe(current(Commitments), Commitments, Lane0),
     {Tag, Message} = queue:get(Queue),
-    case Front < Live orelse verdict(Tag, Commitments) =:= stale of
-        true -> {Message, pop(Peer, Lane, Inbox)};
-        false -> purge(Lanes, Commitments, Inbox)
+    case Front < Live orelse lists:member(Peer, Unheard) orelse verdict(Tag, Commitments) of
+        Lost when Lost =:= true; Lost =:= stale -> {Message, pop(Peer, Lane, Inbox)};
+        _ -> purge(Lanes, Unheard, Commitments, Inbox)
     end.
 
 %% Takes out the next message of a role that has ended. The inbox must not be empty.

@@ -255,8 +255,8 @@ attend(#role{} = Role, 0) ->
     {busy, Role};
 attend(#role{phase = Phase, ?QUIET} = Role, Steps) when Phase =:= ready; Phase =:= again ->
     announce(Role, Steps);
-attend(#role{inbox = Inbox, commitments = Commitments} = Role, Steps) ->
-    case mixed_choice_inbox:purge(Commitments, Inbox) of
+attend(#role{state = State, inbox = Inbox, commitments = Commitments} = Role, Steps) ->
+    case mixed_choice_inbox:purge(State, Commitments, Inbox) of
         {Message, Rest} -> next(mixed_choice_losses:purge(Message, Rest, Role), Steps - 1);
         none -> inserted(Role, Steps)
     end;

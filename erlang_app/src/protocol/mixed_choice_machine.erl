@@ -174,7 +174,9 @@ key(Module, Callback) -> {?MODULE, Module:module_info(md5), Callback}.
 -spec prepare(module(), description(), module()) -> machine().
 prepare(Module, #{states := Names, start := Start} = Description, Callback) ->
     Positions = maps:from_list([{Name, Position} || {Position, Name} <- lists:enumerate(Names)]),
-    States = [state(Name, [move(M, Positions) || M <- Module:Name()], Callback) || Name <- Names],
+    Bare = [state(Name, [move(M, Positions) || M <- Module:Name()], Callback) || Name <- Names],
+    Failable = failable(Description),
+    States = lists:foldl(fun mark_unheard/2, Bare, maps:keys(Failable)),
     #{
         module => Module,
         callback => Callback,
@@ -182,8 +184,29 @@ prepare(Module, #{states := Names, start := Start} = Description, Callback) ->
         start => lists:keyfind(Start, #state.name, States),
         states => list_to_tuple(States),
         loops => loops(Description, States),
-        failable => failable(Description)
+        failable => Failable
     }.
+
+-spec mark_unheard(role(), [#state{}]) -> [#state{}].
+mark_unheard(Peer, States) ->
+    Moves = [{Name, Move} || #state{name = Name} = State <- States, Move <- moves(State)],
+    Sources = maps:groups_from_list(fun({_, M}) -> M#move.next end, fun({N, _}) -> N end, Moves),
+    Takers = [Name || {Name, Move} <- Moves, Move#move.peer =:= Peer, direction(Move) =:= take],
+    Hearing = leading_to(Takers, Sources, #{}),
+    [
+        State#state{unheard = [Peer || not is_map_key(Name, Hearing)] ++ Others}
+     || #state{name = Name, unheard = Others} = State <- States
+    ].
+
+%% Some states, and all from which a role can get to one of them.
+-spec leading_to([state()], Sources :: #{state() => [state()]}, Seen) -> Seen when
+    Seen :: #{state() => true}.
+leading_to([], _, Seen) ->
+    Seen;
+leading_to([Name | Names], Sources, Seen) when is_map_key(Name, Seen) ->
+    leading_to(Names, Sources, Seen);
+leading_to([Name | Names], Sources, Seen) ->
+    leading_to(maps:get(Name, Sources, []) ++ Names, Sources, Seen#{Name => true}).
 
 -spec loops(description(), [#state{}]) -> loops() | none.
 loops(#{loops := Stamp}, States) ->

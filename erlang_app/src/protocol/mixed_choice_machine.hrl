@@ -24,5 +24,7 @@
     phase :: ready | waiting | silent | done,
     %% The sends and turns, and the other moves.
     outputs :: [#move{}],
-    inputs :: [#move{}]
+    inputs :: [#move{}],
+    %% The peers that may fail, from which neither this state nor a later one takes a message.
+    unheard = [] :: [mixed_choice:role()]
 }).
