@@ -251,16 +251,18 @@ frozen_node_holds_nothing_up(Config) ->
 
 %% Every signal to the node then blocks its sender.
 frozen_node_with_a_full_connection_holds_nothing_up(Config) ->
-    frozen(Config, fun(Node, _) ->
-        Flood = fun Flood() -> {nobody, Node} ! <<0:8000000>>, Flood() end,
-        await_blocked(spawn(Flood), 0)
-    end).
+    frozen(Config, fun(Node, _) -> fill_connection(Node) end).
+
+%% Gives the process that keeps it full.
+fill_connection(Node) ->
+    Flood = fun Flood() -> {nobody, Node} ! <<0:8000000>>, Flood() end,
+    await_blocked(spawn(Flood), 0).
 
 %% The connection is full for good once the system's buffers are, and the sender runs no more.
 await_blocked(Pid, Before) ->
     timer:sleep(200),
     case process_info(Pid, [status, reductions]) of
-        [{status, suspended}, {reductions, Before}] -> ok;
+        [{status, suspended}, {reductions, Before}] -> Pid;
         [_, {reductions, Now}] -> await_blocked(Pid, Now)
     end.
 

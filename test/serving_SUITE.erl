@@ -387,7 +387,9 @@ across_nodes_case(Config) ->
     Cookie = binary_to_list(binary:encode_hex(crypto:strong_rand_bytes(16))),
     Start = fun() -> cluster_SUITE:start_node(Cookie, proplists:get_value(dirs, Config)) end,
     [{Near, _}, {_, Far}] = Peers = [Start(), Start()],
-    Steps = [by_pid_and_by_name, name_given_up, mixed_session, connection_lost, frozen, node_lost],
+    Steps =
+        [by_pid_and_by_name, name_given_up, mixed_session, connection_lost, frozen] ++
+            [full_connection || has_async_dist()] ++ [node_lost],
     try
         [peer:call(Near, ?MODULE, Step, [Far], 60000) || Step <- Steps]
     after
@@ -447,6 +449,31 @@ frozen(Node) ->
     end,
     ?assertMatch({ended, _, {error, stopped}}, host_puppet:next(Runner)),
     ?assertEqual([], leftovers(Runner) ++ leftovers(self())).
+
+%% Without the flag, the caller's first signal to the node would block it.
+full_connection(Node) ->
+    Runner = far_runner(Node, flooded),
+    Relay = #{a => #{server => {flooded, Node}}, c => {timeout_c, [], #{node => Node}}},
+    OsPid = erpc:call(Node, os, getpid, []),
+    "" = os:cmd("kill -STOP " ++ OsPid),
+    Flood = cluster_SUITE:fill_connection(Node),
+    try
+        process_flag(async_dist, true),
+        Options = #{timeout => 50},
+        ?assertEqual({start_timeout, runner}, refusal(job, client, #{runner => Runner}, Options)),
+        ?assertEqual({start_timeout, c}, refusal(timeout, b, Relay, Options))
+    after
+        exit(Flood, kill),
+        os:cmd("kill -CONT " ++ OsPid)
+    end.
+
+%% It came in OTP 25.3.
+has_async_dist() ->
+    try erlang:system_info(async_dist) of
+        _ -> true
+    catch
+        error:badarg -> false
+    end.
 
 node_lost(Node) ->
     {Job, Host} = open(job, client, #{runner => far_runner(Node, doomed)}),
