@@ -143,9 +143,10 @@ purge([{Peer, Lane0} | Lanes], Unheard, Commitments, Inbox) ->
     #lane{queue = Queue, front = Front, live = Live} =
         Lane = probe(current(Commitments), Commitments, Lane0),
     {Tag, Message} = queue:get(Queue),
-    case Front < Live orelse lists:member(Peer, Unheard) orelse verdict(Tag, Commitments) of
-        Lost when Lost =:= true; Lost =:= stale -> {Message, pop(Peer, Lane, Inbox)};
-        _ -> purge(Lanes, Unheard, Commitments, Inbox)
+    IsCondemned = Front < Live orelse lists:member(Peer, Unheard),
+    case IsCondemned orelse verdict(Tag, Commitments) =:= stale of
+        true -> {Message, pop(Peer, Lane, Inbox)};
+        false -> purge(Lanes, Unheard, Commitments, Inbox)
     end.
 
 %% Takes out the next message of a role that has ended. The inbox must not be empty.

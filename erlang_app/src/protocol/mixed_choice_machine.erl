@@ -176,7 +176,7 @@ prepare(Module, #{states := Names, start := Start} = Description, Callback) ->
     Positions = maps:from_list([{Name, Position} || {Position, Name} <- lists:enumerate(Names)]),
     Bare = [state(Name, [move(M, Positions) || M <- Module:Name()], Callback) || Name <- Names],
     Failable = failable(Description),
-    States = lists:foldl(fun mark_unheard/2, Bare, maps:keys(Failable)),
+    States = mark_unheard(maps:keys(Failable), Bare),
     #{
         module => Module,
         callback => Callback,
@@ -187,26 +187,25 @@ prepare(Module, #{states := Names, start := Start} = Description, Callback) ->
         failable => Failable
     }.
 
--spec mark_unheard(role(), [#state{}]) -> [#state{}].
-mark_unheard(Peer, States) ->
-    Moves = [{Name, Move} || #state{name = Name} = State <- States, Move <- moves(State)],
-    Sources = maps:groups_from_list(fun({_, M}) -> M#move.next end, fun({N, _}) -> N end, Moves),
-    Takers = [Name || {Name, Move} <- Moves, Move#move.peer =:= Peer, direction(Move) =:= take],
-    Hearing = leading_to(Takers, Sources, #{}),
+-spec mark_unheard(Peers :: [role()], [#state{}]) -> [#state{}].
+mark_unheard([], States) ->
+    States;
+mark_unheard(Peers, States) ->
+    Graph = digraph:new(),
+    _ = [digraph:add_vertex(Graph, Name) || #state{name = Name} <- States],
+    _ = [digraph:add_edge(Graph, S#state.name, M#move.next) || S <- States, M <- moves(S)],
+    Hearing = [{Peer, hearing(Peer, States, Graph)} || Peer <- Peers],
+    true = digraph:delete(Graph),
     [
-        State#state{unheard = [Peer || not is_map_key(Name, Hearing)] ++ Others}
-     || #state{name = Name, unheard = Others} = State <- States
+        State#state{unheard = [Peer || {Peer, Names} <- Hearing, not is_map_key(Name, Names)]}
+     || #state{name = Name} = State <- States
     ].
 
-%% Some states, and all from which a role can get to one of them.
--spec leading_to([state()], Sources :: #{state() => [state()]}, Seen) -> Seen when
-    Seen :: #{state() => true}.
-leading_to([], _, Seen) ->
-    Seen;
-leading_to([Name | Names], Sources, Seen) when is_map_key(Name, Seen) ->
-    leading_to(Names, Sources, Seen);
-leading_to([Name | Names], Sources, Seen) ->
-    leading_to(maps:get(Name, Sources, []) ++ Names, Sources, Seen#{Name => true}).
+%% The states from which a role can go on to take a message from a peer.
+-spec hearing(role(), [#state{}], digraph:graph()) -> #{state() => true}.
+hearing(Peer, States, Graph) ->
+    Takers = [S#state.name || S <- States, lists:keymember(Peer, #move.peer, S#state.inputs)],
+    maps:from_keys(digraph_utils:reaching(Takers, Graph), true).
 
 -spec loops(description(), [#state{}]) -> loops() | none.
 loops(#{loops := Stamp}, States) ->
