@@ -439,14 +439,10 @@ connection_lost(Node) ->
 
 frozen(Node) ->
     Runner = far_runner(Node, frozen),
-    OsPid = erpc:call(Node, os, getpid, []),
-    "" = os:cmd("kill -STOP " ++ OsPid),
-    try
+    while_frozen(Node, fun() ->
         Error = refusal(job, client, #{runner => Runner}, #{timeout => 50}),
         ?assertEqual({start_timeout, runner}, Error)
-    after
-        os:cmd("kill -CONT " ++ OsPid)
-    end,
+    end),
     ?assertMatch({ended, _, {error, stopped}}, host_puppet:next(Runner)),
     ?assertEqual([], leftovers(Runner) ++ leftovers(self())).
 
@@ -454,16 +450,21 @@ frozen(Node) ->
 full_connection(Node) ->
     Runner = far_runner(Node, flooded),
     Relay = #{a => #{server => {flooded, Node}}, c => {timeout_c, [], #{node => Node}}},
-    OsPid = erpc:call(Node, os, getpid, []),
-    "" = os:cmd("kill -STOP " ++ OsPid),
-    Flood = cluster_SUITE:fill_connection(Node),
-    try
+    while_frozen(Node, fun() ->
+        Flood = cluster_SUITE:fill_connection(Node),
         process_flag(async_dist, true),
         Options = #{timeout => 50},
         ?assertEqual({start_timeout, runner}, refusal(job, client, #{runner => Runner}, Options)),
-        ?assertEqual({start_timeout, c}, refusal(timeout, b, Relay, Options))
+        ?assertEqual({start_timeout, c}, refusal(timeout, b, Relay, Options)),
+        exit(Flood, kill)
+    end).
+
+while_frozen(Node, Fun) ->
+    OsPid = erpc:call(Node, os, getpid, []),
+    "" = os:cmd("kill -STOP " ++ OsPid),
+    try
+        Fun()
     after
-        exit(Flood, kill),
         os:cmd("kill -CONT " ++ OsPid)
     end.
 
